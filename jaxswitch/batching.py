@@ -1,0 +1,76 @@
+"""Run many scenarios a chunk at a time, so that memory stays bounded."""
+
+import math
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, PyTree
+
+from .topology import Topology
+
+Output = TypeVar("Output")
+
+_CPU_CHUNK = 16  # enough to share the index arithmetic, few enough to stay in cache
+_CHUNK_BYTES = 2**31
+
+
+def default_chunk_size(topology: Topology, extra_values: int = 0) -> int:
+    """How many scenarios to hold at once, when each needs `extra_values` beyond its solve."""
+    slots = 0 if topology.plan is None else topology.plan.num_slots
+    values = 4 * slots + 12 * (topology.num_nodes + topology.num_edges) + extra_values
+    fitting = max(1, _CHUNK_BYTES // (8 * values))
+    return min(fitting, _CPU_CHUNK) if jax.default_backend() == "cpu" else fitting
+
+
+def map_chunks(function: Callable[[Any], Output], batch: PyTree[Array], size: int) -> Output:
+    """Apply a function of batches to at most `size` rows at a time.
+
+    Chunks are padded to one size. `lax.map` would compile the function again for the remainder.
+    """
+    total = len(jax.tree.leaves(batch)[0])
+    if total <= size:
+        return function(batch)
+    count = -(-total // size)
+    size = -(-total // count)
+
+    def split(array: Array) -> Array:
+        if count * size > total:
+            array = array[jnp.minimum(jnp.arange(count * size), total - 1)]
+        return array.reshape(count, size, *array.shape[1:])
+
+    outputs = jax.lax.map(function, jax.tree.map(split, batch))
+    return jax.tree.map(lambda out: out.reshape(count * size, *out.shape[2:])[:total], outputs)
+
+
+def map_scenarios(
+    function: Callable[..., Output], arguments: dict[str, tuple[Any, int]], chunk_size: int
+) -> Output:
+    """Apply a function of one scenario over the arguments' leading axes, which broadcast.
+
+    Each argument comes with its rank in a single scenario. One without leading axes is shared
+    rather than repeated, so that shared switches are factored once for a whole chunk.
+    """
+    shared = {name: value for name, (value, _) in arguments.items()}
+    leading = {
+        name: value.shape[: value.ndim - rank]
+        for name, (value, rank) in arguments.items()
+        if value is not None and value.ndim > rank
+    }
+    if not leading:
+        return function(**shared)
+    try:
+        shape = jnp.broadcast_shapes(*leading.values())
+    except ValueError:
+        raise ValueError(f"The arguments' scenario axes don't match: {leading}.") from None
+    if math.prod(shape) == 0:
+        raise ValueError(f"There are no scenarios: the leading axes have shape {shape}.")
+
+    batch = {}
+    for name, axes in leading.items():
+        value = shared.pop(name)
+        single = value.shape[len(axes) :]
+        batch[name] = jnp.broadcast_to(value, shape + single).reshape(math.prod(shape), *single)
+    outputs = map_chunks(jax.vmap(lambda row: function(**shared, **row)), batch, chunk_size)
+    return jax.tree.map(lambda out: out.reshape(shape + out.shape[1:]), outputs)

@@ -1,0 +1,38 @@
+"""Cells that name nodes, edges and scenarios."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable
+
+from jaxswitch.io.case import Label
+from jaxswitch.io.sheet import Sheet
+from jaxswitch.io.wording import listing, quote
+
+# Up to 15 digits, which JSON readers and spreadsheets hold exactly.
+_INTEGER = re.compile(r"(0|-?[1-9][0-9]{0,14})(\.0)?")
+
+
+def read_labels(sheet: Sheet, column: int) -> list[Label]:
+    """`7` and the `7.0` that pandas writes are the integer 7. `007` stays text."""
+    return [
+        int(match[1]) if (match := _INTEGER.fullmatch(cell)) else cell
+        for cell in sheet.texts(column)
+    ]
+
+
+def read_unique_labels(sheet: Sheet, column: int) -> list[Label]:
+    labels = read_labels(sheet, column)
+    first_row: dict[Label, int] = {}
+    for row, label in enumerate(labels):
+        if first_row.setdefault(label, row) != row:
+            raise sheet.cell_refusal(row, column, f"repeats line {sheet.lines[first_row[label]]}")
+    return labels
+
+
+def lookalike_notes(nodes: Iterable[Label]) -> list[str]:
+    """A slip of the keyboard makes a new node, and so quietly another network."""
+    spellings = defaultdict(list)
+    for node in nodes:
+        spellings["".join(str(node).casefold().split()).lstrip("0")].append(quote(str(node)))
+    groups = [" / ".join(group) for group in spellings.values() if len(group) > 1]
+    return [f"These look alike but count as different nodes: {listing(groups)}."] if groups else []

@@ -1,0 +1,31 @@
+"""MATPOWER's names for the columns of its tables."""
+
+# The columns that the models use, counted from 0.
+BUS_I, BUS_TYPE, PD, GS, VA = 0, 1, 2, 4, 8
+GEN_BUS, PG, GEN_STATUS, PMAX = 0, 1, 7, 8
+F_BUS, T_BUS, BR_X, RATE_A, TAP, SHIFT, BR_STATUS = 0, 1, 3, 5, 8, 9, 10
+
+# Bus types.
+PQ, PV, REF, ISOLATED = 1, 2, 3, 4
+
+
+def _numbered(names: str, first: int = 1) -> dict[str, int]:
+    return {name: number for number, name in enumerate(names.split(), start=first)}
+
+
+# What each of these functions returns to a case file, counted from 1. Callers bind the values by
+# position, and that order is not always the order of the columns.
+INDEX_FUNCTIONS = {
+    "idx_bus": _numbered("PQ PV REF NONE")
+    | _numbered("BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN")
+    | _numbered("LAM_P LAM_Q MU_VMAX MU_VMIN", first=14),
+    "idx_brch": _numbered("F_BUS T_BUS BR_R BR_X BR_B RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS")
+    | _numbered("PF QF PT QT MU_SF MU_ST", first=14)
+    | _numbered("ANGMIN ANGMAX", first=12)
+    | _numbered("MU_ANGMIN MU_ANGMAX", first=20),
+    "idx_gen": _numbered("GEN_BUS PG QG QMAX QMIN VG MBASE GEN_STATUS PMAX PMIN")
+    | _numbered("MU_PMAX MU_PMIN MU_QMAX MU_QMIN", first=22)
+    | _numbered("PC1 PC2 QC1MIN QC1MAX QC2MIN QC2MAX", first=11)
+    | _numbered("RAMP_AGC RAMP_10 RAMP_30 RAMP_Q APF", first=17),
+    "idx_cost": _numbered("PW_LINEAR POLYNOMIAL") | _numbered("MODEL STARTUP SHUTDOWN NCOST COST"),
+}

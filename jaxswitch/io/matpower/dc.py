@@ -1,0 +1,141 @@
+"""The DC power flow model: weights are susceptances, and potentials are angles in radians."""
+
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+
+from jaxswitch.io.case import Case, Label
+from jaxswitch.io.demands import Demands, read_demands
+from jaxswitch.io.matpower import columns
+from jaxswitch.io.matpower.grid import Grid, build_grid
+from jaxswitch.io.matpower.injections import active_injections
+from jaxswitch.io.matpower.tables import Tables
+from jaxswitch.network import Network
+
+_BREAKER_REACTANCE = 1e-8  # per unit; how case files commonly write a breaker
+_SAME_ANGLE = 1e-6  # degrees
+_UNMODELLED = {
+    "DC lines": ("dcline", "dcbranch", "branchdc"),
+    "Three-phase buses": ("bus3p",),
+}
+
+
+def dc_case(
+    tables: Tables, *, demands_file: Path | None, share_mismatch: bool, refuse_negative: bool
+) -> Case:
+    grid = build_grid(tables)
+    weights, fused, weight_notes = _susceptances(grid, refuse_negative)
+    node = grid.islands(fused)
+    first_bus = np.unique(node, return_index=True)[1]
+    node_of: dict[Label, int] = dict(zip(grid.numbers.tolist(), node.tolist(), strict=True))
+
+    if demands_file is None:
+        injections, notes = active_injections(grid, share_mismatch=share_mismatch)
+        demands = Demands(np.bincount(node, injections), ("base",), tuple(notes))
+    else:
+        demands = read_demands(demands_file, node_of, grid.component[first_bus])
+
+    ends = grid.numbers[grid.from_bus].tolist(), grid.numbers[grid.to_bus].tolist()
+    return Case(
+        name=tables.path.stem,
+        network=Network.from_edges(
+            node[grid.from_bus], node[grid.to_bus], weights, fixed=fused, num_nodes=len(first_bus)
+        ),
+        demands=demands.values,
+        notes=(*grid.notes, *weight_notes, *demands.notes, *_omissions(tables, grid)),
+        closed=grid.closed,
+        capacities=_capacities(grid),
+        node_labels=tuple(grid.numbers[first_bus].tolist()),
+        edge_labels=tuple(grid.branch.rows.tolist()),
+        scenario_labels=demands.labels,
+        node_of=node_of,
+        edge_ends=tuple(zip(*ends, strict=True)),
+        fused=fused,
+    )
+
+
+def _susceptances(
+    grid: Grid, refuse_negative: bool
+) -> tuple[Float[np.ndarray, " branches"], Bool[np.ndarray, " branches"], list[str]]:
+    """Each branch's weight, whether it fuses its buses instead, and the notes on both."""
+    tap = grid.branch.finite(columns.TAP)
+    grid.branch.check(columns.TAP, tap >= 0, "is a negative tap ratio")
+    reactance = grid.branch.finite(columns.BR_X) * np.where(tap == 0, 1, tap)
+    negative, zero = reactance < 0, reactance == 0
+    fused = zero & grid.closed
+    notes = []
+    if refuse_negative:
+        grid.branch.check(columns.BR_X, ~negative, "is a negative reactance")
+    if negative.any():
+        notes.append(
+            f"Used the magnitude of the negative reactance of {grid.name_branches(negative)}, "
+            "so flows differ from a DC power flow's."
+        )
+    if fused.any():
+        notes.append(
+            f"Fused the ends of {grid.name_branches(fused)}, closed with zero reactance. "
+            "Such a branch stays closed, and its flow is not computed."
+        )
+    if (breakers := zero & ~grid.closed).any():
+        notes.append(
+            f"Gave a breaker's reactance, {_BREAKER_REACTANCE:g} p.u., to "
+            f"{grid.name_branches(breakers)}, open with zero reactance."
+        )
+    magnitude = np.select([fused, breakers], [1.0, _BREAKER_REACTANCE], np.abs(reactance))
+    return 1 / magnitude, fused, notes
+
+
+def _capacities(grid: Grid) -> Float[np.ndarray, " branches"] | None:
+    rating = grid.branch.limits(columns.RATE_A)
+    grid.branch.check(columns.RATE_A, rating >= 0, "is a negative rating")
+    capacities = np.where(rating == 0, np.inf, rating / grid.base_mva)
+    return capacities if np.isfinite(capacities).any() else None
+
+
+def _omissions(tables: Tables, grid: Grid) -> list[str]:
+    """Notes on what the file holds and the model does not."""
+    notes = []
+    shift = grid.branch.finite(columns.SHIFT)
+    # Sources act as one node, so a path from one to another is a loop too.
+    tied = grid.islands(shift == 0)
+    if not _shifts_cancel(tied[grid.from_bus], tied[grid.to_bus], shift):
+        notes.append(
+            f"Ignored the phase shift of {grid.name_branches(shift != 0)}, "
+            "so flows differ from a DC power flow's."
+        )
+    angle = grid.bus.where(grid.is_source).finite(columns.VA)
+    _, first, component = np.unique(
+        grid.component[grid.is_source], return_index=True, return_inverse=True
+    )
+    if np.any(np.abs(angle - angle[first][component]) > _SAME_ANGLE):
+        notes.append("Ignored the differences in angle between sources that act as one node.")
+    for what, fields in _UNMODELLED.items():
+        present = [tables.others[field] for field in fields if field in tables.others]
+        if any(table is None or table.size for table in present):
+            notes.append(f"{what} lie outside the model, and were left out with their power.")
+    return notes
+
+
+def _shifts_cancel(
+    start: Int[np.ndarray, " branches"],
+    end: Int[np.ndarray, " branches"],
+    shift: Float[np.ndarray, " branches"],
+) -> bool:
+    """Whether the shifts sum to zero around every loop, as vector groups do, and move no power."""
+    neighbours = defaultdict(list)
+    for branch in np.flatnonzero(shift):
+        neighbours[start[branch]].append((end[branch], shift[branch]))
+        neighbours[end[branch]].append((start[branch], -shift[branch]))
+    angle: dict[int, float] = {}
+    for root in neighbours:
+        pending = [] if root in angle else [(root, 0.0)]
+        while pending:
+            zone, value = pending.pop()
+            if zone not in angle:
+                angle[zone] = value
+                pending += [(other, value + step) for other, step in neighbours[zone]]
+            elif abs((value - angle[zone] + 180) % 360 - 180) > _SAME_ANGLE:
+                return False
+    return True

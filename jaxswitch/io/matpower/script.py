@@ -1,0 +1,215 @@
+"""The tables of a `.m` file.
+
+Such a file is a program, and many convert their units after the tables. So we interpret the few
+kinds of statement that case files use, and refuse the rest. Nothing is handed to `eval`.
+"""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from jaxswitch.io.matpower.columns import INDEX_FUNCTIONS
+from jaxswitch.io.matpower.expressions import (
+    NAME,
+    Unsupported,
+    evaluate,
+    evaluate_cells,
+    evaluate_subscripts,
+    look_up,
+    scalar,
+)
+from jaxswitch.io.matpower.statements import CONTINUATION, Statement, count_lines, split_statements
+from jaxswitch.io.matpower.tables import Matrix, Tables, collect_tables
+from jaxswitch.io.text import read_text
+from jaxswitch.io.wording import count, quote, refusal
+
+_FUNCTION = re.compile(r"function\b([\w\s,\[\]]+)=\s*[\w.-]+\s*(\([\w\s,]*\))?")
+_COLUMN_NAMES = re.compile(r"\[([\w\s,~]*)\]\s*=\s*(idx_\w+)(\(\))?")
+_ASSIGNMENT = re.compile(rf"({NAME})\s*(\([^=]*\))?\s*=(?!=)\s*(.*)", re.DOTALL)
+_KEYWORD = re.compile(r"\w*")
+_BLOCK_STARTS = ("if", "for", "while", "switch", "try")
+_BLOCK_ENDS = ("end", "endif", "endfor", "endwhile", "endswitch", "endfunction")
+# MATPOWER's feeders say beside a table that it is "converted to MW & MVAr below".
+_PROMISED_CONVERSION = re.compile(r"%.*\bconverted\b.*\bbelow\b")
+_VERSION_1_OUTPUTS = ("baseMVA", "bus", "gen", "branch")
+
+
+def read_script(path: Path) -> Tables:
+    source = read_text(path).content
+    interpreter = _Interpreter(path, iter(list(split_statements(path, source))))
+    with np.errstate(all="ignore"):  # the models check each value that they use
+        interpreter.run()
+    interpreter.check_conversions(source)
+    fields = interpreter.fields()
+    return collect_tables(
+        path,
+        {field: interpreter.variables[name] for field, name in fields.items()},
+        {field: interpreter.lines[name] for field, name in fields.items() if name in interpreter.lines},
+    )
+
+
+class _Interpreter:
+    def __init__(self, path: Path, statements: Iterator[Statement]) -> None:
+        self.path = path
+        self.statements = statements
+        self.outputs: list[str] = []
+        self.variables: dict[str, Matrix | None] = {}  # a struct's fields go by dotted names
+        self.lines: dict[str, list[int]] = {}  # of each row of a table
+        self.unchanged: dict[str, int] = {}  # the line of each table that is still as written
+        self.open_ifs: list[int] = []
+
+    def run(self) -> None:
+        for statement in self.statements:
+            if statement.text == "return":
+                return
+            try:
+                self.execute(statement)
+            except (Unsupported, RecursionError) as error:
+                why = error if isinstance(error, Unsupported) else "it is nested too deeply"
+                cause = f"cannot interpret {quote(statement.text)}: {why}"
+                raise refusal(self.path, cause, statement.line) from None
+        if self.open_ifs:
+            raise self.missing_end(self.open_ifs[-1])
+
+    def execute(self, statement: Statement) -> None:
+        text, keyword = statement.text, _keyword(statement)
+        if keyword == "if":
+            self.enter_if(statement)
+        elif keyword in ("else", "elseif") and self.open_ifs:
+            self.skip_to(_BLOCK_ENDS, self.open_ifs.pop())
+        elif text in _BLOCK_ENDS and self.open_ifs:
+            self.open_ifs.pop()
+        elif text in _BLOCK_ENDS and self.outputs:
+            if next(self.statements, None):
+                raise Unsupported("code follows the end of the function")
+        elif (match := _FUNCTION.fullmatch(text)) and not (self.outputs or self.variables):
+            self.outputs = re.findall(r"\w+", match[1])
+        elif text == "define_constants":
+            for columns in INDEX_FUNCTIONS.values():
+                self.variables |= {name: scalar(value) for name, value in columns.items()}
+        elif (match := _COLUMN_NAMES.fullmatch(text)) and match[2] in INDEX_FUNCTIONS:
+            names, values = re.findall(r"\w+|~", match[1]), INDEX_FUNCTIONS[match[2]].values()
+            self.variables |= dict(zip(names, map(scalar, values), strict=False))
+        elif (match := _ASSIGNMENT.fullmatch(text)) and match[2]:
+            self.assign_cells(match[1], match[2], match[3])
+        elif match:
+            self.assign(match[1], match[3], statement.line + count_lines(text[: match.start(3)]))
+        else:
+            raise Unsupported("only tables and arithmetic are read; use MATPOWER's savecase first")
+
+    def assign(self, name: str, code: str, line: int) -> None:
+        if any(other.startswith(f"{name}.") for other in self.variables):
+            raise Unsupported("it replaces a whole struct")
+        self.lines.pop(name, None)
+        self.unchanged.pop(name, None)
+        if code.startswith(("{", '"')):
+            self.variables[name] = None
+        elif code.startswith("[") and code.find("]") == len(code) - 1:
+            self.variables[name], self.lines[name] = self.table(code[1:-1], line)
+            self.unchanged[name] = line
+        else:
+            self.variables[name] = evaluate(code, self.variables)
+
+    def assign_cells(self, name: str, subscripts: str, code: str) -> None:
+        table = look_up(name, self.variables).copy()  # another variable may share it
+        rows, columns = evaluate_subscripts(subscripts, table, self.variables)
+        value, shape = evaluate(code, self.variables), (rows.size, columns.size)
+        if value.size != 1:
+            if value.shape != shape and not (1 in shape and value.shape == shape[::-1]):
+                raise Unsupported("its two sides differ in shape")
+            value = value.reshape(shape)
+        table[rows, columns] = value
+        self.variables[name] = table
+        self.unchanged.pop(name, None)
+
+    def table(self, body: str, line: int) -> tuple[Matrix, list[int]]:
+        """The numbers between a table's brackets, and the line of each row."""
+        rows, lines = [], []
+        for text in body.split("\n"):
+            for row in text.split(";"):
+                if row and not row.isspace():
+                    rows.append(row)
+                    lines.append(line)
+            line += 1 + text.count(CONTINUATION)
+        cells = [self.row(row, line) for row, line in zip(rows, lines, strict=True)]
+        if not cells:
+            return np.empty((0, 0)), lines
+        width = Counter(map(len, cells)).most_common(1)[0][0]
+        for row_cells, line in zip(cells, lines, strict=True):
+            if len(row_cells) != width:
+                cause = f"this row has {count(len(row_cells), 'cell')}, but others have {width}"
+                raise refusal(self.path, cause, line)
+        return np.array(cells), lines
+
+    def row(self, code: str, line: int) -> list[float]:
+        if "_" not in code and ",," not in code:  # these would pass here, but not in MATLAB
+            try:
+                return list(map(float, code.replace(",", " ").split()))
+            except ValueError:
+                pass  # not plain numbers, so it needs the parser, which is far slower
+        try:
+            return evaluate_cells(code, self.variables)
+        except Unsupported as error:
+            raise refusal(self.path, f"cannot read {quote(code)}: {error}", line) from None
+
+    def enter_if(self, statement: Statement) -> None:
+        """Skip ahead to the branch that is taken, if there is one."""
+        line = statement.line
+        while (keyword := _keyword(statement)) in ("if", "elseif"):
+            condition = evaluate(statement.text.removeprefix(keyword), self.variables)
+            if condition.size != 1 or np.isnan(condition).any():
+                raise Unsupported("a condition must be one number")
+            if condition.item():
+                break
+            statement = self.skip_to(("elseif", "else", *_BLOCK_ENDS), line)
+        if keyword == "else" and statement.text != "else":
+            raise Unsupported("its 'else' must have a line to itself")
+        if keyword not in _BLOCK_ENDS:
+            self.open_ifs.append(line)
+
+    def skip_to(self, keywords: tuple[str, ...], line: int) -> Statement:
+        depth = 0
+        for statement in self.statements:
+            keyword = _keyword(statement)
+            if depth == 0 and keyword in keywords:
+                return statement
+            depth += (keyword in _BLOCK_STARTS) - (keyword in _BLOCK_ENDS)
+        raise self.missing_end(line)
+
+    def missing_end(self, line: int) -> ValueError:
+        return refusal(self.path, "the file is truncated, or this 'if' lacks its 'end'", line)
+
+    def check_conversions(self, source: str) -> None:
+        """A feeder cut off after its tables is a valid program, with loads 1,000 times too big."""
+        lines = source.split("\n", max(self.unchanged.values(), default=0))
+        for name, line in self.unchanged.items():
+            if _PROMISED_CONVERSION.search(lines[line - 1]):
+                raise refusal(
+                    self.path,
+                    f"the file seems truncated: this comment says that {name} is converted below, "
+                    "but it never is; if its units are right already, delete the comment",
+                    line,
+                )
+
+    def fields(self) -> dict[str, str]:
+        """The variable that holds each field of the case."""
+        if len(self.outputs) > 1:
+            returned = zip(_VERSION_1_OUTPUTS, self.outputs, strict=False)
+            return {field: name for field, name in returned if name in self.variables}
+        if self.outputs:
+            prefixes = [f"{self.outputs[0]}."]
+        else:
+            tables = [name for name in self.variables if name.rpartition(".")[2] == "bus"]
+            prefixes = [name.removesuffix("bus") for name in tables] or [""]
+        if len(prefixes) > 1:
+            raise refusal(self.path, "it defines several cases; keep one")
+        names = [name for name in self.variables if name.startswith(prefixes[0])]
+        return {name.removeprefix(prefixes[0]): name for name in names}
+
+
+def _keyword(statement: Statement) -> str:
+    match = _KEYWORD.match(statement.text)
+    return match[0] if match else ""

@@ -1,0 +1,96 @@
+"""`read`: find the file, and hand it to the reader for its format."""
+
+import errno
+import os
+import warnings
+from pathlib import Path
+from typing import Literal
+
+from jaxswitch.io.case import Case, CaseWarning
+from jaxswitch.io.edge_list import read_edge_list, read_folder
+from jaxswitch.io.matpower.dc import dc_case
+from jaxswitch.io.matpower.mat import read_mat
+from jaxswitch.io.matpower.script import read_script
+from jaxswitch.io.wording import refusal
+
+_EXAMPLES = {"ieee118": Path(__file__).parent / "examples" / "ieee118"}
+_MATPOWER_READERS = {".m": read_script, ".mat": read_mat}
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
+
+
+def read(
+    path: str | os.PathLike[str],
+    *,
+    demands: str | os.PathLike[str] | None = None,
+    mismatch: Literal["reference", "generators"] = "reference",
+    negative_reactance: Literal["magnitude", "refuse"] = "magnitude",
+) -> Case:
+    """Read a network and its demands.
+
+    Args:
+        path: a MATPOWER case (`.m` or `.mat`), a CSV file of edges, a folder that holds
+            `edges.csv` and `demands.csv`, or the name of the bundled example, `"ieee118"`.
+        demands: a CSV file of demands, with a column for each scenario. It replaces any demands
+            that `path` holds.
+        mismatch: who makes up the difference between a MATPOWER case's generation and its load:
+            the reference bus, or all generators in proportion to their capacity.
+        negative_reactance: whether a MATPOWER branch with negative reactance counts by its
+            magnitude, or is an error.
+
+    Raises:
+        ValueError: the file is malformed or ambiguous. The message has the line and the cause.
+        OSError: the file is missing or unreadable.
+
+    Each of the case's notes is also issued as a `CaseWarning`.
+
+    >>> read("ieee118")
+    Case 'ieee118': 118 nodes, 186 edges (117 fixed, 0 open today), 1 scenario
+    """
+    _check_choice("mismatch", mismatch, ("reference", "generators"))
+    _check_choice("negative_reactance", negative_reactance, ("magnitude", "refuse"))
+    source = _locate(path)
+    demands_file = None if demands is None else Path(demands).expanduser()
+    suffix = source.suffix.lower()
+    is_matpower = suffix in _MATPOWER_READERS and not source.is_dir()
+    if mismatch != "reference" and (demands_file is not None or not is_matpower):
+        raise ValueError("generators can share the mismatch only of a MATPOWER case's own demands")
+
+    if is_matpower:
+        case = dc_case(
+            _MATPOWER_READERS[suffix](source),
+            demands_file=demands_file,
+            share_mismatch=mismatch == "generators",
+            refuse_negative=negative_reactance == "refuse",
+        )
+    elif source.is_dir():
+        case = read_folder(source, demands_file)
+    elif suffix not in _TABLE_SUFFIXES:
+        raise refusal(source, "unknown format; give a .m, .mat or .csv file, or a folder")
+    elif demands_file is None:
+        raise refusal(
+            source,
+            "a table of edges needs a file of demands too (demands= or --demands); "
+            "or give a folder that holds edges.csv and demands.csv",
+        )
+    else:
+        case = read_edge_list(source, demands_file, name=source.stem)
+
+    for note in case.notes:
+        warnings.warn(f"{case.name}: {note}", CaseWarning, stacklevel=2)
+    return case
+
+
+def _locate(path: str | os.PathLike[str]) -> Path:
+    name = os.fspath(path)
+    source = Path(name).expanduser()
+    # The user's own data comes first, but a folder of results must not hide the example.
+    if name in _EXAMPLES and not (source / "edges.csv").exists():
+        return _EXAMPLES[name]
+    if not name or not source.exists():
+        raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT), name)
+    return source
+
+
+def _check_choice(option: str, value: str, choices: tuple[str, ...]) -> None:
+    if value not in choices:
+        raise ValueError(f"{option} must be {' or '.join(map(repr, choices))}, not {value!r}")

@@ -1,0 +1,1 @@
+"""Solving L(s) x = d on the device."""

@@ -1,0 +1,98 @@
+"""Run the planned elimination on the device: an exact factorisation for any conductances.
+
+Eliminating a node with spokes c and pivot D = Σc adds cᵢcⱼ/D between its neighbours i and j.
+Nothing is subtracted, so float32 stays accurate, and the last node of an island gets a pivot of
+exactly zero, which grounds it.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax.scipy.linalg import cho_solve
+from jaxtyping import Array, Float, Int
+
+from ..topology import Topology
+from .operator import add_at, divide, segment_sum, take
+from .preconditioner import Conductances, Islands, Preconditioner, Vectors
+
+
+class Elimination(Preconditioner):
+    """The exact elimination that `Network.from_edges` planned. PCG then needs one iteration."""
+
+    def __call__(
+        self, topology: Topology, conductances: Conductances, islands: Islands
+    ) -> Callable[[Vectors], Vectors]:
+        if topology.plan is None:
+            raise ValueError(
+                "An exact elimination of this network would fill too much memory, so none was "
+                "planned. Leave the preconditioner at its default."
+            )
+        return partial(_substitute, topology.plan, _factor(topology.plan, conductances, islands))
+
+
+class _Factor(NamedTuple):
+    shares: Float[Array, "blocks width scenarios"]  # each spoke's conductance over its pivot
+    inverse_pivots: Float[Array, "nodes scenarios"]
+    core_cholesky: Float[Array, "scenarios core core"]
+
+
+def _factor(plan: Any, conductances: Conductances, islands: Islands) -> _Factor:
+    (num_blocks, width), num_scenarios = plan.centre.shape, conductances.shape[1]
+
+    def eliminate(slots: Array, block: tuple[Array, ...]) -> tuple[Array, tuple[Array, Array]]:
+        offset, star, (first_row, last_row) = block
+        spokes = jax.lax.dynamic_slice_in_dim(slots, offset, width, allow_negative_indices=False)
+        inverse_pivots = divide(1.0, segment_sum(spokes, star, width))
+        shares = spokes * take(inverse_pivots, star)
+
+        def join_neighbours(row: Array, slots: Array) -> Array:
+            first, second = take(plan.update_first, row), take(plan.update_second, row)
+            fill = take(shares, first) * take(spokes, second)
+            return add_at(slots, take(plan.update_slot, row), fill)
+
+        slots = jax.lax.fori_loop(first_row, last_row, join_neighbours, slots)
+        return slots, (shares, inverse_pivots)
+
+    slots = segment_sum(conductances, plan.edge_slot, plan.num_slots)
+    blocks = width * jnp.arange(num_blocks, dtype=jnp.int32), plan.star, plan.update_range
+    slots, (shares, inverse_pivots) = jax.lax.scan(eliminate, slots, blocks)
+
+    inverse_pivots = inverse_pivots.reshape(-1, num_scenarios)
+    inverse_pivots = inverse_pivots.at[plan.pivot_slot].get(mode="fill", fill_value=0)
+    size = len(plan.core)
+    core = slots[num_blocks * width : -1].T.reshape(num_scenarios, size, size)
+    labels = jnp.zeros((1, size), int) if islands is None else take(islands, plan.core).T
+    return _Factor(shares, inverse_pivots, _grounded_cholesky(core + core.mT, labels))
+
+
+def _grounded_cholesky(
+    adjacency: Float[Array, "scenarios core core"], islands: Int[Array, "#scenarios core"]
+) -> Float[Array, "scenarios core core"]:
+    """Factor a dense Laplacian, with each island tied to ground at its strongest node."""
+    degree = adjacency.sum(-1)
+    size = degree.shape[-1]
+    if size == 0:
+        return adjacency
+    together = islands[:, :, None] == islands[:, None, :]
+    grounded = jnp.argmax(jnp.where(together, degree[:, None, :], -1), -1) == jnp.arange(size)
+    # Cholesky does subtract. The margin keeps its pivots positive beside a very heavy edge.
+    margin = 4 * jnp.finfo(degree.dtype).eps
+    diagonal = jnp.where(degree > 0, degree * (1 + margin + grounded.astype(degree.dtype)), 1)
+    matrix = jnp.where(jnp.eye(size, dtype=bool), diagonal[:, :, None], -adjacency)
+    return jax.lax.linalg.cholesky(matrix, symmetrize_input=False)
+
+
+def _substitute(plan: Any, factor: _Factor, vectors: Vectors) -> Vectors:
+    def spread(vectors: Vectors, block: tuple[Array, ...]) -> tuple[Vectors, None]:
+        origin, destination, shares = block
+        return add_at(vectors, destination, shares[:, None] * take(vectors, origin)), None
+
+    vectors, _ = jax.lax.scan(spread, vectors, (plan.centre, plan.neighbour, factor.shares))
+    core = take(vectors, plan.core).transpose(2, 0, 1)
+    core = cho_solve((factor.core_cholesky, True), core).transpose(1, 2, 0)
+    vectors = add_at(vectors * factor.inverse_pivots[:, None], plan.core, core)
+    backwards = plan.neighbour, plan.centre, factor.shares
+    return jax.lax.scan(spread, vectors, backwards, reverse=True)[0]

@@ -1,0 +1,64 @@
+"""The Laplacian as gathers and segment sums. Trailing axes, if any, are batch axes."""
+
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Int, Shaped
+
+from ..topology import Topology
+
+
+def take(values: Shaped[Array, "rows *batch"], rows: Int[Array, "..."]) -> Shaped[Array, "..."]:
+    """`values[rows]`, without the checks that rows validated on the host don't need."""
+    return values.at[rows].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
+def add_at(
+    totals: Shaped[Array, "rows *batch"], rows: Int[Array, " terms"], terms: Shaped[Array, "..."]
+) -> Shaped[Array, "rows *batch"]:
+    """`totals.at[rows].add(terms)`, likewise unchecked."""
+    return totals.at[rows].add(terms, mode="promise_in_bounds", wrap_negative_indices=False)
+
+
+def segment_sum(
+    terms: Shaped[Array, "terms *batch"], rows: Int[Array, " terms"], num_rows: int
+) -> Shaped[Array, "rows *batch"]:
+    return add_at(jnp.zeros((num_rows, *terms.shape[1:]), terms.dtype), rows, terms)
+
+
+def drops(
+    topology: Topology, potentials: Float[Array, "nodes *batch"]
+) -> Float[Array, "edges *batch"]:
+    """A x: the fall in potential along each edge."""
+    return take(potentials, topology.source) - take(potentials, topology.target)
+
+
+def outflows(
+    topology: Topology, flows: Float[Array, "edges *batch"]
+) -> Float[Array, "nodes *batch"]:
+    """Aᵀ f: the net flow out of each node."""
+    leaving = segment_sum(flows, topology.source, topology.num_nodes)
+    return add_at(leaving, topology.target, -flows)
+
+
+def matvec(
+    topology: Topology,
+    conductances: Float[Array, "edges *#batch"],
+    potentials: Float[Array, "nodes *batch"],
+) -> Float[Array, "nodes *batch"]:
+    """L x = Aᵀ diag(conductances) A x."""
+    return outflows(topology, conductances * drops(topology, potentials))
+
+
+def diagonal(
+    topology: Topology, conductances: Float[Array, "edges *batch"]
+) -> Float[Array, "nodes *batch"]:
+    """The diagonal of L, to which self-loops add nothing."""
+    joins = jnp.expand_dims(topology.source != topology.target, range(1, conductances.ndim))
+    conductances = jnp.where(joins, conductances, 0)
+    at_sources = segment_sum(conductances, topology.source, topology.num_nodes)
+    return add_at(at_sources, topology.target, conductances)
+
+
+def divide(numerator: Float[Array, "..."] | float, denominator: Float[Array, "..."]) -> Array:
+    """The quotient where the denominator is positive, and zero elsewhere."""
+    positive = denominator > 0
+    return jnp.where(positive, numerator / jnp.where(positive, denominator, 1), 0)

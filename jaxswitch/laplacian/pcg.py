@@ -1,0 +1,151 @@
+"""Preconditioned conjugate gradients on a singular Laplacian, for a block of systems at once."""
+
+import abc
+from collections.abc import Callable
+from typing import NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, Int
+
+from ..topology import Topology
+from .elimination import Elimination
+from .islands import island_means
+from .operator import diagonal, divide, matvec
+from .preconditioner import Conductances, Islands, Jacobi, Preconditioner, Vectors
+
+PerSystem = Float[Array, "demands scenarios"]
+Solved = tuple[Vectors, Int[Array, "demands scenarios"]]
+
+
+class Solver(eqx.Module):
+    """A way to apply the Laplacian's pseudoinverse. Derivatives are taken care of elsewhere."""
+
+    @abc.abstractmethod
+    def __call__(
+        self, topology: Topology, conductances: Conductances, islands: Islands
+    ) -> Callable[[Vectors, Vectors | None], Solved]:
+        """Set up, and return a map from demands and a guess to potentials and iteration counts.
+
+        The potentials have mean zero on each island, and are NaN where the solve failed.
+        """
+
+
+class _State(NamedTuple):
+    solution: Vectors
+    residual: Vectors
+    direction: Vectors
+    energy: PerSystem
+    iterations: Int[Array, "demands scenarios"]
+    converged: Bool[Array, "demands scenarios"]
+    running: Bool[Array, "demands scenarios"]
+
+
+class PCG(Solver):
+    """Preconditioned conjugate gradients, the default solver.
+
+    Attributes:
+        preconditioner: by default `Elimination()` where the network has a plan, else `Jacobi()`.
+        tolerance: on the true residual relative to the demands, unless rounding the potentials
+            alone leaves more. By default 1e-10 in float64, and 1e-5 in float32.
+        max_iterations: a solve that needs more has failed.
+    """
+
+    preconditioner: Preconditioner | None = None
+    tolerance: float | None = eqx.field(default=None, static=True, kw_only=True)
+    max_iterations: int = eqx.field(default=20_000, static=True, kw_only=True)
+
+    def __check_init__(self) -> None:
+        if self.tolerance is not None and not 0 < self.tolerance < 1:
+            raise ValueError(f"`tolerance` must lie between 0 and 1, but is {self.tolerance}.")
+        if self.max_iterations < 1:
+            raise ValueError(f"`max_iterations` must be positive, but is {self.max_iterations}.")
+
+    def __call__(
+        self, topology: Topology, conductances: Conductances, islands: Islands
+    ) -> Callable[[Vectors, Vectors | None], Solved]:
+        default = Jacobi() if topology.plan is None else Elimination()
+        preconditioner = self.preconditioner or default
+        precondition = preconditioner(topology, conductances, islands)
+        precision = jnp.finfo(conductances.dtype)
+        tolerance = self.tolerance or (1e-10 if precision.bits == 64 else 1e-5)
+
+        def laplacian(vectors: Vectors) -> Vectors:
+            return matvec(topology, conductances[:, None], vectors)
+
+        def centre(vectors: Vectors) -> Vectors:
+            return vectors - island_means(vectors, islands)
+
+        def solve(demands: Vectors, guess: Vectors | None) -> Solved:
+            # Without the scaling, the squares of tiny cotangents would underflow.
+            scale = jnp.abs(demands).max(0)
+            demands = centre(demands * divide(1.0, scale))
+            size = _norm(demands)
+            target = tolerance * size
+
+            def judge(state: _State, target: PerSystem) -> _State:
+                error = _norm(state.residual)
+                running = (error > target) & (state.iterations < self.max_iterations)
+                return state._replace(converged=error <= target, running=running)
+
+            def iterate(state: _State) -> _State:
+                smoothed = precondition(state.residual)
+                energy = _dot(state.residual, smoothed)
+                direction = smoothed + divide(energy, state.energy) * state.direction
+                response = laplacian(direction)
+                curvature = _dot(direction, response)
+                step = jnp.where(state.running, energy / curvature, 0)
+                moved = state._replace(
+                    solution=state.solution + step * direction,
+                    residual=centre(state.residual - step * response),
+                    direction=jnp.where(state.running, direction, 0),
+                    energy=energy,
+                    iterations=state.iterations + state.running,
+                )
+                judged = judge(moved, target)
+                # A system that has stopped stays as it is while the others go on.
+                return judged._replace(
+                    converged=jnp.where(state.running, judged.converged, state.converged),
+                    running=state.running & judged.running,
+                )
+
+            def recompute_residual(state: _State) -> _State:
+                residual = centre(demands - laplacian(state.solution))
+                rounding = _norm(diagonal(topology, conductances)[:, None] * state.solution)
+                restarted = state._replace(residual=residual, energy=jnp.zeros_like(size))
+                return judge(restarted, target + 4 * precision.eps * rounding)
+
+            def descend(state: _State) -> _State:
+                state = jax.lax.while_loop(_any_running, iterate, state)
+                # The running residual is the true one after one iteration, and drifts after that.
+                drifted = jnp.any(state.iterations > 1)
+                return jax.lax.cond(drifted, recompute_residual, lambda state: state, state)
+
+            solution, residual = jnp.zeros_like(demands), demands
+            if guess is not None and not isinstance(preconditioner, Elimination):
+                guess = guess * divide(1.0, scale)
+                remainder = centre(demands - laplacian(guess))
+                helps = _norm(remainder) < size
+                solution, residual = jnp.where(helps, guess, 0), jnp.where(helps, remainder, demands)
+            zeros, no = jnp.zeros_like(size), jnp.zeros(size.shape, bool)
+            start = _State(
+                solution, residual, jnp.zeros_like(demands), zeros, no.astype(jnp.int32), no, no
+            )
+            state = jax.lax.while_loop(_any_running, descend, judge(start, target))
+            potentials = centre(state.solution) * jnp.where(state.converged, scale, jnp.nan)
+            return potentials, state.iterations
+
+        return solve
+
+
+def _any_running(state: _State) -> Bool[Array, ""]:
+    return state.running.any()
+
+
+def _dot(first: Vectors, second: Vectors) -> PerSystem:
+    return jnp.sum(first * second, axis=0)
+
+
+def _norm(vectors: Vectors) -> PerSystem:
+    return jnp.sqrt(_dot(vectors, vectors))

@@ -1,0 +1,192 @@
+"""A weighted multigraph, as a pytree."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Bool, Float, Int
+
+from . import validation
+from .planning.forests import heaviest_forest, label_components
+from .planning.plan import plan_elimination
+from .topology import Topology
+
+
+class Network(eqx.Module):
+    """A weighted multigraph, and which of its edges are fixed closed.
+
+    Build one with `Network.from_edges`. Parallel edges, self-loops and several components are all
+    ordinary. Edges keep the order that they were given in.
+    """
+
+    topology: Topology
+    weights: Float[Array, " edges"]
+    switchable: Int[Array, " switchable"]  # the edges that aren't fixed
+    backbone: Bool[Array, " edges"]  # the fixed edges, and the heaviest that connect the rest
+    piece: Int[Array, " nodes"]  # the components of the fixed edges alone
+    min_budget: int = eqx.field(static=True)
+
+    @classmethod
+    def from_edges(
+        cls,
+        source: ArrayLike | Sequence[int],
+        target: ArrayLike | Sequence[int],
+        weights: ArrayLike | Sequence[float],
+        *,
+        fixed: ArrayLike | Sequence[bool] | None = None,
+        num_nodes: int | None = None,
+        block_size: int | None = None,
+    ) -> "Network":
+        """Validate a graph and plan its elimination, on the host.
+
+        Args:
+            source, target: each edge's nodes, counted from zero. Flow is positive from the source.
+            weights: each edge's conductance when closed, positive and finite.
+            fixed: a mask of the edges that must stay closed. By default there are none.
+            num_nodes: needed only when the last nodes have no edge.
+            block_size: how many edges one step of the elimination handles. The default suits the
+                size of the graph and JAX's default back end.
+        """
+        source, target, num_nodes = validation.edge_ends(source, target, num_nodes)
+        weights = _checked_weights(weights, len(source))
+        wide = jax.default_backend() != "cpu"
+        plan = plan_elimination(source, target, num_nodes, block_size=block_size, wide=wide)
+        num_components, component = label_components(source, target, num_nodes)
+        topology = Topology(source, target, component, plan, num_components)  # type: ignore[arg-type]
+        topology = jax.tree.map(_indices, topology)
+        return _assemble(topology, weights, np.zeros(len(source)) if fixed is None else fixed)
+
+    def with_fixed(self, fixed: ArrayLike | Sequence[bool]) -> "Network":
+        """The same graph and plan with other fixed edges. This runs on the host."""
+        return _assemble(self.topology, self.weights, fixed)
+
+    def with_weights(self, weights: ArrayLike | Sequence[float]) -> "Network":
+        """The same graph and plan with other weights. This works under `jit`, `vmap` and `grad`."""
+        return dataclasses.replace(self, weights=_checked_weights(weights, self.num_edges))
+
+    @property
+    def source(self) -> Int[Array, " edges"]:
+        return self.topology.source
+
+    @property
+    def target(self) -> Int[Array, " edges"]:
+        return self.topology.target
+
+    @property
+    def fixed(self) -> Bool[Array, " edges"]:
+        return jnp.ones(self.num_edges, bool).at[self.switchable].set(False)
+
+    @property
+    def component(self) -> Int[Array, " nodes"]:
+        """Each node's component with every edge closed, counted from zero."""
+        return self.topology.component
+
+    @property
+    def num_nodes(self) -> int:
+        return self.topology.num_nodes
+
+    @property
+    def num_edges(self) -> int:
+        return self.topology.num_edges
+
+    @property
+    def num_fixed(self) -> int:
+        return self.num_edges - self.switchable.shape[-1]
+
+    @property
+    def num_components(self) -> int:
+        return self.topology.num_components
+
+    @property
+    def fixed_edges_span(self) -> bool:
+        """Whether the fixed edges connect each component by themselves, as the paper assumes."""
+        return self.min_budget == self.num_fixed
+
+    def __repr__(self) -> str:
+        return (
+            f"Network(nodes={self.num_nodes}, edges={self.num_edges}, fixed={self.num_fixed}, "
+            f"components={self.num_components})"
+        )
+
+
+def heaviest_spanning_forest(network: Network) -> Bool[np.ndarray, " edges"]:
+    """A mask of the spanning forest of greatest weight: the usual choice of backbone.
+
+    Fix it with `network.with_fixed(heaviest_spanning_forest(network))`.
+    """
+    source, target, weights = jax.device_get((network.source, network.target, network.weights))
+    return heaviest_forest(source, target, weights, network.num_nodes)
+
+
+def balance(network: Network, demands: ArrayLike) -> Float[Array, "*scenarios nodes"]:
+    """Shift the demands of each component evenly, so that they sum to zero."""
+    demands = node_values(network, demands)
+    same_component = network.component
+    sizes = jnp.bincount(same_component, length=network.num_components)
+    # A second pass removes the rounding error of the first, which a large mean makes large.
+    for _ in range(2):
+        totals = jnp.zeros((*demands.shape[:-1], network.num_components), demands.dtype)
+        totals = totals.at[..., same_component].add(demands)
+        demands = demands - (totals / sizes)[..., same_component]
+    return demands
+
+
+def float_array(values: Any, name: str) -> Float[Array, "..."]:
+    """`values` as a JAX array that keeps its floating dtype, or takes the default one."""
+    if not any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(values)):
+        values = validation.real_array(values, name)
+        values = values if values.dtype.kind == "f" else values.astype(float)
+    with jax.ensure_compile_time_eval(), np.errstate(over="ignore"):
+        array = jnp.asarray(values)
+        if jnp.iscomplexobj(array):
+            raise ValueError(f"`{name}` must hold real numbers, but its dtype is {array.dtype}.")
+        floating = jnp.issubdtype(array.dtype, jnp.floating)
+        return array.astype(jnp.promote_types(array.dtype, jnp.float32) if floating else float)
+
+
+def node_values(network: Network, demands: Any) -> Float[Array, "*scenarios nodes"]:
+    demands = float_array(demands, "demands")
+    if demands.shape[-1:] != (network.num_nodes,):
+        raise ValueError(
+            f"`demands` must have shape (..., {network.num_nodes}), with one entry for each node "
+            f"on its last axis, but has shape {demands.shape}."
+        )
+    return demands
+
+
+def is_concrete(*values: Any) -> bool:
+    """Whether the host can see these values, because no transformation is tracing them."""
+    return not any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(values))
+
+
+def _indices(values: ArrayLike) -> Int[Array, "..."]:
+    with jax.ensure_compile_time_eval():
+        return jnp.asarray(np.asarray(values, np.int32))
+
+
+def _checked_weights(weights: Any, num_edges: int) -> Float[Array, " edges"]:
+    weights = float_array(weights, "weights")
+    validation.check_one_per_edge(weights, "weights", num_edges)
+    if is_concrete(weights):
+        validation.check_weights(np.asarray(weights))
+    return weights
+
+
+def _assemble(topology: Topology, weights: Float[Array, " edges"], fixed: Any) -> Network:
+    fixed = validation.edge_mask(fixed, "fixed", topology.num_edges)
+    source, target = np.asarray(topology.source), np.asarray(topology.target)
+    num_pieces, piece = label_components(source[fixed], target[fixed], topology.num_nodes)
+    preference = np.asarray(weights) if is_concrete(weights) else np.ones(len(fixed))
+    links = heaviest_forest(piece[source], piece[target], preference, num_pieces)
+    return Network(
+        topology=topology,
+        weights=weights,
+        switchable=_indices(np.flatnonzero(~fixed)),
+        backbone=jnp.asarray(fixed | links),
+        piece=_indices(piece),
+        min_budget=int(np.sum(fixed | links)),
+    )

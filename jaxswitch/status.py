@@ -1,0 +1,53 @@
+"""How a scenario ended. Traced code can't raise, so it reports one of these."""
+
+import enum
+
+
+class Status(enum.IntEnum):
+    """The meaning of a result's `status` array: `Status(int(code)).message`."""
+
+    OK = 0
+    STEP_LIMIT = 1
+    SOLVE_FAILED = 2
+    DISCONNECTED = 3
+    UNBALANCED_DEMANDS = 4
+    INVALID_DEMANDS = 5
+    INVALID_WEIGHTS = 6
+    INVALID_SWITCHES = 7
+    INVALID_BUDGET = 8
+    INFEASIBLE_ROUNDING = 9
+
+    @property
+    def usable(self) -> bool:
+        """Whether the answer and its bound hold. When they don't, they are not finite."""
+        return self <= Status.STEP_LIMIT
+
+    @property
+    def message(self) -> str:
+        """What happened, and what to do about it."""
+        return _MESSAGES[self]
+
+
+_MESSAGES = {
+    Status.OK: "Solved to the tolerance asked for.",
+    Status.STEP_LIMIT: (
+        "The relaxation ran out of steps before its tolerance. The answer and the bound hold, but "
+        "the bound is looser than asked for: raise `max_steps` or `tolerance`."
+    ),
+    Status.SOLVE_FAILED: (
+        "A Laplacian solve did not converge. Compute in float64, rescale extreme weights or "
+        "demands, or raise `PCG(max_iterations=...)`."
+    ),
+    Status.DISCONNECTED: "The open switches cut off nodes whose demands don't sum to zero.",
+    Status.UNBALANCED_DEMANDS: (
+        "The demands don't sum to zero on each component: see `jaxswitch.balance`."
+    ),
+    Status.INVALID_DEMANDS: "A demand is NaN or infinite.",
+    Status.INVALID_WEIGHTS: "A weight is not positive and finite.",
+    Status.INVALID_SWITCHES: "A switch is negative, NaN or infinite.",
+    Status.INVALID_BUDGET: (
+        "The budget is NaN, or too small to hold the fixed edges and connect the network: see "
+        "`network.min_budget`."
+    ),
+    Status.INFEASIBLE_ROUNDING: "The rounding overspent the budget or split the network.",
+}
