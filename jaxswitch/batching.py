@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, PyTree
+from jaxtyping import Array, Bool, PyTree
 
 from .topology import Topology
 
@@ -74,3 +74,22 @@ def map_scenarios(
         batch[name] = jnp.broadcast_to(value, shape + single).reshape(math.prod(shape), *single)
     outputs = map_chunks(jax.vmap(lambda row: function(**shared, **row)), batch, chunk_size)
     return jax.tree.map(lambda out: out.reshape(shape + out.shape[1:]), outputs)
+
+
+@jax.custom_batching.custom_vmap
+def anywhere(flag: Bool[Array, ""]) -> Bool[Array, ""]:
+    """Under `vmap`, whether the flag holds in any scenario. Otherwise the flag itself.
+
+    A `cond` on this stays a real branch, where a batched flag would run both sides.
+    """
+    return flag
+
+
+@anywhere.def_vmap
+def _anywhere_in_batch(size: int, batched: list[bool], flags: Array) -> tuple[Array, bool]:
+    return anywhere(flags.any()), False
+
+
+def choose(flag: Bool[Array, ""], if_true: Output, if_false: Output) -> Output:
+    """`jnp.where` for two pytrees of the same structure."""
+    return jax.tree.map(lambda yes, no: jnp.where(flag, yes, no), if_true, if_false)

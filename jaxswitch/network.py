@@ -158,6 +158,17 @@ def node_values(network: Network, demands: Any) -> Float[Array, "*scenarios node
     return demands
 
 
+def edge_values(network: Network, values: Any, name: str) -> Float[Array, "*scenarios edges"]:
+    """Numbers or flags on the edges. They take the weights' dtype."""
+    values = float_array(values, name).astype(network.weights.dtype)
+    if values.shape[-1:] != (network.num_edges,):
+        raise ValueError(
+            f"`{name}` must have shape (..., {network.num_edges}), with one entry for each edge "
+            f"on its last axis, but has shape {values.shape}."
+        )
+    return values
+
+
 def is_concrete(*values: Any) -> bool:
     """Whether the host can see these values, because no transformation is tracing them."""
     return not any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(values))

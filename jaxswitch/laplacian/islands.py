@@ -13,8 +13,6 @@ def grow_forest(
     target: Int[Array, " edges"],
     priority: Float[Array, " edges"],
     labels: Int[Array, " nodes"],
-    *,
-    finished: Bool[Array, ""] | bool = False,
 ) -> tuple[Bool[Array, " edges"], Int[Array, " nodes"]]:
     """Join labelled groups of nodes by the edges of highest priority, as Borůvka's algorithm does.
 
@@ -36,18 +34,16 @@ def grow_forest(
         parent = jnp.where(take(parent, parent) == groups, jnp.minimum(parent, groups), parent)
         return forest.at[pick].set(True, mode="drop"), take(_roots(parent), labels), ~wins.any()
 
-    start = jnp.zeros(num_edges, bool), labels, jnp.asarray(finished)
+    start = jnp.zeros(num_edges, bool), labels, jnp.array(False)
     forest, labels, _ = jax.lax.while_loop(lambda state: ~state[2], merge, start)
     return forest, labels
 
 
 def find_islands(network: Network, closed: Bool[Array, " edges"]) -> Int[Array, " nodes"]:
     """A label below n for each node, shared by the nodes that closed edges join."""
-    # Closing the whole backbone settles the question, and the loop takes no step.
-    whole = jnp.all(closed | ~network.backbone)
-    labels = jnp.where(whole, network.component, jnp.arange(network.num_nodes, dtype=jnp.int32))
+    labels = jnp.arange(network.num_nodes, dtype=jnp.int32)
     priority = jnp.where(closed, jnp.float32(0), -jnp.inf)
-    return grow_forest(network.source, network.target, priority, labels, finished=whole)[1]
+    return grow_forest(network.source, network.target, priority, labels)[1]
 
 
 def island_means(

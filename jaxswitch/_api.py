@@ -1,0 +1,56 @@
+"""The public names. Each is a promise: later releases keep it working."""
+
+from .io import Case, CaseWarning, read
+from .laplacian.elimination import Elimination
+from .laplacian.pcg import PCG, Solver
+from .laplacian.preconditioner import Jacobi, Preconditioner
+from .network import Network, balance, heaviest_spanning_forest
+from .objectives.congestion import (
+    Solution,
+    congestion,
+    congestion_gradient,
+    potentials,
+    solve_laplacian,
+)
+from .reconfiguration import rand_reconfig, reconfigure
+from .relaxation.descent import Method
+from .relaxation.frank_wolfe import FrankWolfe
+from .relaxation.multiplicative import Multiplicative
+from .relaxation.relaxed import Relaxation, relax
+from .result import Result
+from .rounding.bernoulli import Bernoulli, Redraw, Shrinkage
+from .rounding.drawing import Polish, Rounding
+from .status import Status
+
+__all__ = [
+    "PCG",
+    "Bernoulli",
+    "Case",
+    "CaseWarning",
+    "Elimination",
+    "FrankWolfe",
+    "Jacobi",
+    "Method",
+    "Multiplicative",
+    "Network",
+    "Polish",
+    "Preconditioner",
+    "Redraw",
+    "Relaxation",
+    "Result",
+    "Rounding",
+    "Shrinkage",
+    "Solution",
+    "Solver",
+    "Status",
+    "balance",
+    "congestion",
+    "congestion_gradient",
+    "heaviest_spanning_forest",
+    "potentials",
+    "rand_reconfig",
+    "read",
+    "reconfigure",
+    "relax",
+    "solve_laplacian",
+]

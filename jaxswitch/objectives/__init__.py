@@ -1,0 +1,1 @@
+"""What a set of switches costs, and its derivatives."""

@@ -1,0 +1,62 @@
+"""Potentials, flows and congestion for inputs that are known to be valid."""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Int
+
+from ..laplacian.operator import drops, outflows
+from ..laplacian.pcg import Solver
+from ..laplacian.pseudoinverse import apply_pseudoinverse
+from ..topology import Topology
+
+
+class SteadyState(NamedTuple):
+    potentials: Float[Array, " nodes"]
+    flows: Float[Array, " edges"]
+    congestion: Float[Array, ""]
+    iterations: Int[Array, ""]
+
+
+def steady_state(
+    topology: Topology,
+    conductances: Float[Array, " edges"],
+    demands: Float[Array, " nodes"],
+    solver: Solver,
+    islands: Int[Array, " nodes"] | None = None,
+) -> SteadyState:
+    solve = partial(apply_pseudoinverse, topology, conductances, solver=solver, islands=islands)
+    potentials, iterations = solve(demands)
+    # Across a very heavy edge the drop is lost to rounding. Routing what is left mends its flow.
+    flows = conductances * drops(topology, potentials)
+    correction, _ = solve(demands - outflows(topology, flows))
+    flows += conductances * drops(topology, jnp.nan_to_num(correction))
+    congestion = energy(topology, conductances, demands, potentials)
+    return SteadyState(potentials, flows, congestion, iterations)
+
+
+@jax.custom_jvp
+def energy(
+    topology: Topology,
+    conductances: Float[Array, " edges"],
+    demands: Float[Array, " nodes"],
+    potentials: Float[Array, " nodes"],
+) -> Float[Array, ""]:
+    """2 dᵀx − xᵀLx, for potentials x that solve L x = d.
+
+    It equals dᵀx, but is stationary in x. So a solve's error enters only as its square, and the
+    first derivative can leave x out. Higher derivatives do pass through x.
+    """
+    return 2 * jnp.sum(demands * potentials) - jnp.sum(
+        conductances * drops(topology, potentials) ** 2
+    )
+
+
+@energy.defjvp
+def _energy_jvp(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Array, Array]:
+    topology, _, _, potentials = primals
+    _, conductances_dot, demands_dot, _ = tangents
+    supplied = 2 * jnp.sum(demands_dot * potentials)
+    return energy(*primals), supplied - jnp.sum(conductances_dot * drops(topology, potentials) ** 2)

@@ -1,0 +1,165 @@
+"""Relax, round, polish, certify."""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
+
+from . import diagnosis
+from .batching import map_scenarios
+from .laplacian.pcg import PCG, Solver
+from .network import Network, is_concrete, node_values
+from .objectives.energy import steady_state
+from .relaxation import posing
+from .relaxation.certificate import relative_gap
+from .relaxation.descent import Method, descend
+from .relaxation.frank_wolfe import FrankWolfe
+from .relaxation.multiplicative import Multiplicative
+from .relaxation.relaxed import descent_status
+from .result import Result
+from .rounding.bernoulli import Bernoulli
+from .rounding.drawing import Polish, Rounding, best_draw
+from .rounding.feasibility import is_feasible
+from .screening import first_status, is_usable
+from .status import Status
+
+
+def reconfigure(
+    network: Network,
+    demands: ArrayLike,
+    *,
+    budget: ArrayLike,
+    key: PRNGKeyArray,
+    tolerance: ArrayLike = 1e-2,
+    effort: int = 1,
+    start: Any = None,
+    method: Method = Multiplicative(),
+    rounding: Rounding = Bernoulli(),
+    polish: Polish | None = None,
+    solver: Solver = PCG(),
+    chunk_size: int | None = None,
+) -> Result:
+    """Choose at most `budget` edges to close, so that congestion is least."""
+    demands = node_values(network, demands)
+    result = _reconfigure_batch(
+        network,
+        demands,
+        posing.checked_budget(network, budget, whole=True),
+        _checked_key(key),
+        posing.checked_start(network, start),
+        _Recipe(posing.checked_tolerance(tolerance), method, rounding, polish, solver),
+        posing.checked_chunk_size(network, chunk_size),
+    )
+    if is_concrete(network, demands, result.status):
+        diagnosis.raise_for_status(result.status, network, demands)
+    return result
+
+
+def rand_reconfig(
+    network: Network,
+    demands: ArrayLike,
+    *,
+    budget: ArrayLike,
+    key: PRNGKeyArray,
+    tolerance: ArrayLike = 1e-2,
+    method: Method = FrankWolfe(),
+    rounding: Rounding = Bernoulli(),
+    solver: Solver = PCG(),
+    chunk_size: int | None = None,
+) -> Result:
+    """The paper's Algorithm 2: monotone Frank-Wolfe, then Bernoulli rounding with repair.
+
+    The arguments are those of `reconfigure`, which gives better plans.
+    """
+    return reconfigure(
+        network,
+        demands,
+        budget=budget,
+        key=key,
+        tolerance=tolerance,
+        effort=0,
+        method=method,
+        rounding=rounding,
+        solver=solver,
+        chunk_size=chunk_size,
+    )
+
+
+class _Recipe(NamedTuple):
+    tolerance: Float[Array, ""]
+    method: Method
+    rounding: Rounding
+    polish: Polish | None
+    solver: Solver
+
+
+def _reconfigure_scenario(
+    network: Network,
+    recipe: _Recipe,
+    demands: Float[Array, " nodes"],
+    budget: Float[Array, ""],
+    key: PRNGKeyArray,
+    start: Float[Array, " edges"] | None,
+) -> Result:
+    tolerance, method, rounding, polish, solver = recipe
+    problem, input_status = posing.pose(network, demands, budget, solver)
+
+    relaxed = descend(problem, posing.starting_choice(problem, start, tolerance), method, tolerance)
+    choice = best_draw(problem, relaxed.best.choice, key, rounding, polish)
+
+    # Nothing that a rounding or a polish says is taken on trust.
+    feasible = is_feasible(problem, choice)
+    closed = problem.switches(choice | ~feasible)
+    potentials, flows, congestion, _ = steady_state(
+        network.topology, problem.network.weights * closed, problem.demands, solver
+    )
+    plan_status = first_status(
+        {Status.INFEASIBLE_ROUNDING: ~feasible, Status.SOLVE_FAILED: ~jnp.isfinite(congestion)}
+    )
+    status = jnp.maximum(descent_status(problem, relaxed, tolerance), plan_status)
+    status = jnp.where(input_status == Status.OK, status, input_status)
+
+    blank = partial(jnp.where, is_usable(status))
+    return Result(
+        closed=blank(closed, False),
+        probabilities=blank(problem.switches(relaxed.best.choice), jnp.nan),
+        potentials=blank(potentials, jnp.nan),
+        flows=blank(flows, jnp.nan),
+        congestion=blank(congestion, jnp.nan),
+        relaxed_congestion=blank(relaxed.best.congestion, jnp.nan),
+        lower_bound=blank(relaxed.lower_bound, jnp.nan),
+        gap=blank(relative_gap(congestion, relaxed.lower_bound), jnp.nan),
+        steps=relaxed.steps,
+        status=status,
+    )
+
+
+@eqx.filter_jit
+def _reconfigure_batch(
+    network: Network,
+    demands: Array,
+    budget: Array,
+    key: PRNGKeyArray,
+    start: Array | None,
+    recipe: _Recipe,
+    chunk_size: int,
+) -> Result:
+    arguments = {
+        "demands": (demands, 1),
+        "budget": (budget, 0),
+        "key": (key, 0),
+        "start": (start, 1),
+    }
+    return map_scenarios(partial(_reconfigure_scenario, network, recipe), arguments, chunk_size)
+
+
+def _checked_key(key: Any) -> PRNGKeyArray:
+    dtype = getattr(key, "dtype", None)
+    if dtype is not None and jnp.issubdtype(dtype, jax.dtypes.prng_key):
+        return key
+    if dtype == jnp.uint32 and key.shape[-1:] == (2,):
+        return jax.random.wrap_key_data(key)
+    raise ValueError(f"`key` must be a random key such as `jax.random.key(0)`, but is {key!r}.")

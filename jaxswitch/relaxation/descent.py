@@ -1,0 +1,85 @@
+"""The loop that drives any method until its certificate holds."""
+
+import abc
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, Int
+
+from ..batching import choose
+from .problem import Point, Problem
+
+
+class Progress(NamedTuple):
+    """Where a descent stands.
+
+    Attributes:
+        best: the point of least congestion so far.
+        lower_bound: the best over all points tried.
+        steps: how many proposals were tried.
+        rejections: how many of the latest, in a row, raised the congestion.
+    """
+
+    best: Point
+    lower_bound: Float[Array, ""]
+    steps: Int[Array, ""]
+    rejections: Int[Array, ""]
+
+    def is_certified(self, tolerance: Float[Array, ""]) -> Bool[Array, ""]:
+        return self.best.congestion <= (1 + tolerance) * self.lower_bound
+
+
+class Method(eqx.Module):
+    """A way to improve fractional switches. The loop rejects any step that raises congestion.
+
+    Attributes:
+        max_steps: after this many, the status is `STEP_LIMIT`.
+    """
+
+    max_steps: int = eqx.field(default=2000, static=True, kw_only=True)
+
+    def __check_init__(self) -> None:
+        if not (isinstance(self.max_steps, int) and self.max_steps >= 0):
+            raise ValueError(f"`max_steps` must be a whole number, but is {self.max_steps!r}.")
+
+    def init(self, problem: Problem, start: Float[Array, " switchable"]) -> Any:
+        """Whatever the method carries from step to step."""
+        return None
+
+    @abc.abstractmethod
+    def step(
+        self, problem: Problem, progress: Progress, state: Any
+    ) -> tuple[Float[Array, " switchable"], Any]:
+        """Propose switches in [0, 1] that keep the network connected, within the allowance."""
+
+
+def descend(
+    problem: Problem,
+    start: Float[Array, " switchable"],
+    method: Method,
+    tolerance: Float[Array, ""],
+) -> Progress:
+    def unfinished(carry: tuple[Progress, Array, Any]) -> Array:
+        progress = carry[0]
+        going = ~progress.is_certified(tolerance) & (progress.steps < method.max_steps)
+        return (progress.steps < 0) | (going & jnp.isfinite(progress.best.congestion))
+
+    def advance(carry: tuple[Progress, Array, Any]) -> tuple[Progress, Array, Any]:
+        (best, bound, steps, rejections), proposal, state = carry
+        trial = problem.evaluate(proposal, best)
+        accepted = (trial.congestion <= best.congestion) | (steps < 0)
+        progress = Progress(
+            best=choose(accepted, trial, best),
+            lower_bound=jnp.fmax(bound, trial.lower_bound),
+            steps=steps + 1,
+            rejections=jnp.where(accepted, 0, rejections + 1),
+        )
+        return progress, *method.step(problem, progress, state)
+
+    # The start is the loop's first trial, so that the solver is compiled only once.
+    blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(problem.evaluate, start))
+    progress = Progress(blank, blank.lower_bound, jnp.int32(-1), jnp.int32(0))
+    carry = progress, start, method.init(problem, start)
+    return jax.lax.while_loop(unfinished, advance, carry)[0]

@@ -1,0 +1,79 @@
+"""From a caller's arguments to one valid `Problem` for each scenario."""
+
+from typing import Any
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int, Real
+
+from .. import diagnosis
+from ..batching import default_chunk_size
+from ..laplacian.pcg import Solver
+from ..network import Network, edge_values, float_array, is_concrete
+from ..screening import first_status, input_faults
+from ..status import Status
+from .problem import Problem
+from .selection import spend
+
+
+def pose(
+    network: Network, demands: Float[Array, " nodes"], budget: Real[Array, ""], solver: Solver
+) -> tuple[Problem, Int[Array, ""]]:
+    """The problem and its status. A bad scenario becomes a trivial one, to stall no other."""
+    faults = input_faults(network, demands)
+    faults[Status.INVALID_BUDGET] = ~(budget >= network.min_budget)
+    status = first_status(faults)
+    valid, dtype = status == Status.OK, jnp.result_type(network.weights, demands)
+
+    # The weights stay shared by a batch: only their own fault replaces them.
+    weights = jnp.where(faults[Status.INVALID_WEIGHTS], 1, network.weights).astype(dtype)
+    budget = jnp.where(valid & (budget < network.num_edges), budget, network.num_edges)
+    problem = Problem(
+        network=eqx.tree_at(lambda network: network.weights, network, weights),
+        demands=jnp.where(valid, demands, 0).astype(dtype),
+        allowance=(budget - network.num_fixed).astype(dtype),
+        solver=solver,
+    )
+    return problem, status
+
+
+def starting_choice(
+    problem: Problem, start: Float[Array, " edges"] | None, tolerance: Float[Array, ""]
+) -> Float[Array, " switchable"]:
+    """The feasible choice to start from: uniform, or any `start` scaled to the budget."""
+    if start is None:
+        return problem.uniform()
+    shares = jnp.clip(jnp.nan_to_num(start[problem.network.switchable]), 0, 1)
+    choice = spend(shares.astype(problem.demands.dtype), problem.allowance)
+    # Zeros could disconnect the network, and a multiplicative step would never lift them.
+    blend = jnp.clip(tolerance / 10, 1e-6, 0.1).astype(choice.dtype)
+    return choice + blend * (problem.uniform() - choice)
+
+
+def checked_budget(network: Network, budget: Any, *, whole: bool) -> Float[Array, "*scenarios"]:
+    budget = float_array(budget, "budget")
+    if is_concrete(budget):
+        diagnosis.check_budget(network, np.asarray(budget), whole=whole)
+    return jnp.floor(budget) if whole else budget
+
+
+def checked_tolerance(tolerance: Any) -> Float[Array, ""]:
+    tolerance = float_array(tolerance, "tolerance")
+    if tolerance.ndim or (is_concrete(tolerance) and not 0 <= np.asarray(tolerance) < np.inf):
+        raise ValueError(f"`tolerance` must be one number, zero or more, but is {tolerance}.")
+    return tolerance
+
+
+def checked_start(network: Network, start: Any) -> Float[Array, "*scenarios edges"] | None:
+    if start is None:
+        return None
+    return edge_values(network, getattr(start, "probabilities", start), "start")
+
+
+def checked_chunk_size(network: Network, chunk_size: int | None, extra_values: int = 0) -> int:
+    if chunk_size is None:
+        return default_chunk_size(network.topology, extra_values)
+    if not (isinstance(chunk_size, int | np.integer) and chunk_size > 0):
+        raise ValueError(f"`chunk_size` must be a positive integer, but is {chunk_size!r}.")
+    return int(chunk_size)

@@ -1,0 +1,72 @@
+"""Choosing among edges under a budget that may be traced. Nothing here sorts."""
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, Real
+
+from ..laplacian.operator import divide
+
+Count = Real[Array, ""]
+
+
+def cutoff(scores: Float[Array, " items"], count: Count) -> Float[Array, ""]:
+    """The `count`-th largest of non-negative scores, to float32's precision."""
+    ranks = _ranks(scores)
+    return jnp.max(jnp.where(ranks <= _cutoff_rank(ranks, count), scores, 0), initial=0)
+
+
+def top(scores: Float[Array, " items"], count: Count) -> Bool[Array, " items"]:
+    """A mask of exactly the `count` largest non-negative scores. Ties go to the earlier item."""
+    ranks = _ranks(scores)
+    last = _cutoff_rank(ranks, count)
+    above, tied = ranks > last, ranks == last
+    return above | (tied & (jnp.cumsum(tied, dtype=jnp.int32) <= count - above.sum()))
+
+
+def top_shared(scores: Float[Array, " items"], count: Count) -> Float[Array, " items"]:
+    """Like `top`, but ties share what is left, so that `count` may be fractional."""
+    ranks = _ranks(scores)
+    last = _cutoff_rank(ranks, count)
+    above, tied = (ranks > last).astype(scores.dtype), (ranks == last).astype(scores.dtype)
+    return above + tied * jnp.minimum(divide(count - above.sum(), tied.sum()), 1)
+
+
+def spend(shares: Float[Array, " items"], count: Count) -> Float[Array, " items"]:
+    """min(1, scale · shares), with the scale that makes it sum to `count`.
+
+    The sum is concave in the scale, so Newton's method rises to the answer and never overspends.
+    """
+    # Items with no share take up, evenly, whatever the others can't.
+    shares = shares * divide(1.0, shares.max(initial=0)) + jnp.finfo(shares.dtype).eps ** 2
+
+    def rescale(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        scale, _, step = state
+        full = scale * shares >= 1
+        room = count - full.sum(dtype=shares.dtype)
+        return jnp.maximum(scale, divide(room, jnp.where(full, 0, shares).sum())), scale, step + 1
+
+    def rising(state: tuple[Array, Array, Array]) -> Array:
+        scale, previous, step = state
+        return (scale > previous) & (step < 100)
+
+    scale = divide(count, shares.sum())
+    scale, _, _ = jax.lax.while_loop(rising, rescale, (scale, jnp.zeros_like(scale), 0))
+    return jnp.minimum(scale * shares, 1)
+
+
+def _ranks(scores: Float[Array, " items"]) -> Array:
+    """Integers in the order of the scores: non-negative floats sort as their bits do."""
+    scaled = jnp.abs(scores * divide(1.0, scores.max(initial=0))).astype(jnp.float32)
+    return jax.lax.bitcast_convert_type(scaled, jnp.int32)
+
+
+def _cutoff_rank(ranks: Array, count: Count) -> Array:
+    """The largest integer that at least `count` ranks reach, found one bit at a time."""
+
+    def try_bit(found: Array, bit: Array) -> tuple[Array, None]:
+        enough = jnp.sum(ranks >= found + bit, dtype=jnp.int32) >= count
+        return jnp.where(enough, found + bit, found), None
+
+    # Scaled scores lie below 2, whose bits are 2³⁰.
+    bits = 2 ** jnp.arange(29, -1, -1, dtype=jnp.int32)
+    return jax.lax.scan(try_bit, jnp.int32(0), bits)[0]

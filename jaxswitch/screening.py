@@ -1,0 +1,46 @@
+"""Traced checks of one scenario's inputs. `diagnosis` words the same faults on the host."""
+
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, Int
+
+from .laplacian.operator import segment_sum
+from .network import Network
+from .status import Status
+
+Faults = dict[Status, Bool[Array, ""]]
+
+
+def first_status(faults: Faults) -> Int[Array, ""]:
+    """The first of these statuses whose flag is set, or `OK`."""
+    status = jnp.int32(Status.OK)
+    for fault, found in reversed(faults.items()):
+        status = jnp.where(found, jnp.int32(fault), status)
+    return status
+
+
+def is_usable(status: Int[Array, "..."]) -> Bool[Array, "..."]:
+    return status <= Status.STEP_LIMIT
+
+
+def input_faults(network: Network, demands: Float[Array, " nodes"]) -> Faults:
+    surplus = is_unbalanced(demands, network.component, network.num_components)
+    return {
+        Status.INVALID_WEIGHTS: ~jnp.all((network.weights > 0) & (network.weights < jnp.inf)),
+        Status.INVALID_DEMANDS: ~jnp.all(jnp.isfinite(demands)),
+        Status.UNBALANCED_DEMANDS: surplus.any(),
+    }
+
+
+def is_unbalanced(
+    demands: Float[Array, " nodes"], groups: Int[Array, " nodes"], num_groups: int
+) -> Bool[Array, " groups"]:
+    """Which groups of nodes have demands that sum to more than rounding can explain."""
+
+    def total(values: Array) -> Array:
+        return values.sum()[None] if num_groups == 1 else segment_sum(values, groups, num_groups)
+
+    precision = jnp.finfo(demands.dtype)
+    tolerance = 1e-6 if precision.bits == 64 else 1e-4
+    # Balancing a whole network leaves crumbs on nodes that had no demand.
+    crumbs = 16 * precision.eps * jnp.abs(demands).max()
+    return jnp.abs(total(demands)) > tolerance * total(jnp.abs(demands)) + crumbs
