@@ -1,6 +1,6 @@
 """Reading networks and their demands from files."""
 
-from jaxswitch.io.case import Case, CaseWarning
-from jaxswitch.io.reading import read
+from .case import Case, CaseWarning
+from .reading import read
 
 __all__ = ["Case", "CaseWarning", "read"]

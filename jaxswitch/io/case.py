@@ -6,8 +6,8 @@ from collections.abc import Mapping
 import numpy as np
 from jaxtyping import Bool, Float
 
-from jaxswitch.io.wording import count
-from jaxswitch.network import Network
+from ..network import Network
+from .wording import count
 
 Label = int | str
 

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
-from jaxswitch.io.case import Label
-from jaxswitch.io.labels import read_unique_labels
-from jaxswitch.io.sheet import Sheet, read_sheet
-from jaxswitch.io.wording import named, quote, refusal
+from .case import Label
+from .labels import as_label, read_unique_labels
+from .sheet import Sheet, read_sheet
+from .wording import named, quote, refusal
 
 _NODE = ("node", "bus")
 # Imbalances, as shares of the sum of all magnitudes.
@@ -68,7 +68,7 @@ def read_demands(
         )
     return Demands(
         values=np.stack(scenarios) if len(scenarios) > 1 else scenarios[0],
-        labels=tuple(sheet.header[column] for column in columns),
+        labels=tuple(as_label(sheet.header[column]) for column in columns),
         notes=tuple(notes),
     )
 
@@ -76,9 +76,9 @@ def read_demands(
 def _scenario_columns(sheet: Sheet, key: int) -> list[int]:
     if "" in sheet.header:
         raise sheet.refusal(f"column {sheet.header.index('') + 1} has no name")
-    name, uses = Counter(sheet.header).most_common(1)[0]
+    name, uses = Counter(map(as_label, sheet.header)).most_common(1)[0]
     if uses > 1:
-        raise sheet.refusal(f"{uses} columns are named {quote(name)}")
+        raise sheet.refusal(f"{uses} columns are named {quote(str(name))}")
     if len(sheet.header) == 1:
         raise sheet.refusal("there is no column of demands")
     return [column for column in range(len(sheet.header)) if column != key]

@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 from jaxtyping import Float
 
-from jaxswitch.io.case import Case, Label
-from jaxswitch.io.demands import read_demands
-from jaxswitch.io.labels import lookalike_notes, read_labels, read_unique_labels
-from jaxswitch.io.sheet import Sheet, read_sheet
-from jaxswitch.io.wording import count, named, quote, refusal
-from jaxswitch.network import Network
+from ..network import Network
+from .case import Case, Label
+from .demands import read_demands
+from .labels import lookalike_notes, read_labels, read_unique_labels
+from .sheet import Sheet, read_sheet
+from .wording import count, named, quote, refusal
 
 _SOURCE = ("source", "from", "bus0")
 _TARGET = ("target", "to", "bus1")
@@ -87,6 +87,7 @@ def _weights(sheet: Sheet) -> Float[np.ndarray, " edges"]:
     column = sheet.require(_WEIGHT)
     values = sheet.numbers(column)
     sheet.check(column, np.isfinite(values) & (values > 0), "must be positive and finite")
+    sheet.check(column, values >= np.finfo(float).tiny, "is too small to compute with")
     return values if sheet.header[column].lower() == "weight" else 1 / values
 
 

@@ -4,20 +4,21 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable
 
-from jaxswitch.io.case import Label
-from jaxswitch.io.sheet import Sheet
-from jaxswitch.io.wording import listing, quote
+from .case import Label
+from .sheet import Sheet
+from .wording import listing, quote
 
 # Up to 15 digits, which JSON readers and spreadsheets hold exactly.
 _INTEGER = re.compile(r"(0|-?[1-9][0-9]{0,14})(\.0)?")
 
 
-def read_labels(sheet: Sheet, column: int) -> list[Label]:
+def as_label(cell: str) -> Label:
     """`7` and the `7.0` that pandas writes are the integer 7. `007` stays text."""
-    return [
-        int(match[1]) if (match := _INTEGER.fullmatch(cell)) else cell
-        for cell in sheet.texts(column)
-    ]
+    return int(match[1]) if (match := _INTEGER.fullmatch(cell)) else cell
+
+
+def read_labels(sheet: Sheet, column: int) -> list[Label]:
+    return [as_label(cell) for cell in sheet.texts(column)]
 
 
 def read_unique_labels(sheet: Sheet, column: int) -> list[Label]:

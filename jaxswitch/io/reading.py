@@ -1,17 +1,16 @@
 """`read`: find the file, and hand it to the reader for its format."""
 
-import errno
 import os
 import warnings
 from pathlib import Path
 from typing import Literal
 
-from jaxswitch.io.case import Case, CaseWarning
-from jaxswitch.io.edge_list import read_edge_list, read_folder
-from jaxswitch.io.matpower.dc import dc_case
-from jaxswitch.io.matpower.mat import read_mat
-from jaxswitch.io.matpower.script import read_script
-from jaxswitch.io.wording import refusal
+from .case import Case, CaseWarning
+from .edge_list import read_edge_list, read_folder
+from .matpower.dc import dc_case
+from .matpower.mat import read_mat
+from .matpower.script import read_script
+from .wording import listing, refusal
 
 _EXAMPLES = {"ieee118": Path(__file__).parent / "examples" / "ieee118"}
 _MATPOWER_READERS = {".m": read_script, ".mat": read_mat}
@@ -38,8 +37,8 @@ def read(
             magnitude, or is an error.
 
     Raises:
-        ValueError: the file is malformed or ambiguous. The message has the line and the cause.
-        OSError: the file is missing or unreadable.
+        ValueError: a file is missing, malformed or ambiguous. The message names the file, the
+            line and the cause.
 
     Each of the case's notes is also issued as a `CaseWarning`.
 
@@ -48,8 +47,8 @@ def read(
     """
     _check_choice("mismatch", mismatch, ("reference", "generators"))
     _check_choice("negative_reactance", negative_reactance, ("magnitude", "refuse"))
-    source = _locate(path)
-    demands_file = None if demands is None else Path(demands).expanduser()
+    source = _locate(os.fspath(path))
+    demands_file = None if demands is None else Path(os.path.expanduser(demands))
     suffix = source.suffix.lower()
     is_matpower = suffix in _MATPOWER_READERS and not source.is_dir()
     if mismatch != "reference" and (demands_file is not None or not is_matpower):
@@ -80,14 +79,16 @@ def read(
     return case
 
 
-def _locate(path: str | os.PathLike[str]) -> Path:
-    name = os.fspath(path)
-    source = Path(name).expanduser()
+def _locate(name: str) -> Path:
+    if not name:
+        raise ValueError("the path of the network is empty")
+    source = Path(os.path.expanduser(name))
     # The user's own data comes first, but a folder of results must not hide the example.
-    if name in _EXAMPLES and not (source / "edges.csv").exists():
+    if name in _EXAMPLES and not os.path.exists(source / "edges.csv"):
         return _EXAMPLES[name]
-    if not name or not source.exists():
-        raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT), name)
+    if not os.path.exists(source):
+        hint = "" if source.suffix else f"; the bundled example is {listing(_EXAMPLES)}"
+        raise refusal(source, f"there is no such file or folder{hint}")
     return source
 
 

@@ -13,10 +13,10 @@ from pathlib import Path
 import numpy as np
 from jaxtyping import Bool, Float
 
-from jaxswitch.io.text import read_text
-from jaxswitch.io.wording import count, listing, quote, refusal
+from .text import read_text
+from .wording import count, listing, quote, refusal
 
-_DELIMITERS = ",;\t|"
+_DELIMITERS = "\t,;|"  # a table of one column takes the first, which leaves its commas alone
 _LONGEST_TITLE = 20  # rows above the header
 _NUMBER = re.compile(r"[+-]?((\d+([.,]\d*)?|[.,]\d+)(e[+-]?\d+)?|inf(inity)?)", re.I | re.A)
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
@@ -83,7 +83,7 @@ class Sheet:
         cells = [row[column].replace("−", "-") or empty for row in self.rows]
         numeric = np.array([_NUMBER.fullmatch(cell) is not None for cell in cells])
         self.check(column, numeric, "is not a number")
-        for mark in ",." if self.delimiter == ";" else ",":
+        for mark in ".,":
             marked = np.array([mark in cell for cell in cells])
             if marked.any() and self._decimal_marks != {mark}:
                 doubt = f"is ambiguous: {mark!r} could mark decimals or thousands in this file"
@@ -94,13 +94,15 @@ class Sheet:
     def _decimal_marks(self) -> set[str]:
         """The marks that some number here uses for decimals beyond doubt, as `1,234` does not."""
         cells = (cell.replace("−", "-") for row in self.rows for cell in row)
-        return {
+        marks = {
             mark
             for cell in cells
             if _NUMBER.fullmatch(cell) and not _MAYBE_THOUSANDS.fullmatch(cell)
             for mark in ",."
             if mark in cell
         }
+        # Semicolons come from the countries in which 1.234 may be over a thousand.
+        return marks or (set() if self.delimiter == ";" else {"."})
 
 
 def read_sheet(path: Path, key: Sequence[str]) -> Sheet:
@@ -133,7 +135,9 @@ def _find_header(path: Path, content: str, key: Sequence[str]) -> tuple[str, int
     filled = ((number, line) for number, line in enumerate(lines, start=1) if line.strip())
     top = list(islice(filled, _LONGEST_TITLE))
     for number, line in top:
-        splits = {mark: [_tidy(cell).strip('"') for cell in line.split(mark)] for mark in _DELIMITERS}
+        splits = {
+            mark: [_tidy(cell).strip('"') for cell in line.split(mark)] for mark in _DELIMITERS
+        }
         for delimiter, cells in splits.items():
             if any(cell.lower() in key for cell in cells):
                 return delimiter, number
@@ -145,7 +149,9 @@ def _find_header(path: Path, content: str, key: Sequence[str]) -> tuple[str, int
 
 def _rows(path: Path, content: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
     """Each row that is not blank, with the line on which it starts."""
-    reader = csv.reader(io.StringIO(content), delimiter=delimiter, skipinitialspace=True, strict=True)
+    reader = csv.reader(
+        io.StringIO(content), delimiter=delimiter, skipinitialspace=True, strict=True
+    )
     line = 1
     try:
         for row in reader:

@@ -1,10 +1,10 @@
-"""Bytes to text, for every format that is text."""
+"""A file as bytes, or as text in whichever encoding it was saved."""
 
 import codecs
 from pathlib import Path
 from typing import NamedTuple
 
-from jaxswitch.io.wording import refusal
+from .wording import refusal
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _BYTE_ORDER_MARKS = {
@@ -21,9 +21,18 @@ class Text(NamedTuple):
     guessed_encoding: bool
 
 
+def read_bytes(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except FileNotFoundError as error:
+        raise refusal(path, "there is no such file") from error
+    except OSError as error:
+        raise refusal(path, f"it cannot be read ({error.strerror})") from error
+
+
 def read_text(path: Path) -> Text:
     """Decode a file, and end its lines with `\\n` whichever system saved it."""
-    data = path.read_bytes()
+    data = read_bytes(path)
     encoding = _marked_encoding(data)
     try:
         content, guessed = data.decode(encoding or "utf-8"), False

@@ -6,13 +6,13 @@ from pathlib import Path
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from jaxswitch.io.case import Case, Label
-from jaxswitch.io.demands import Demands, read_demands
-from jaxswitch.io.matpower import columns
-from jaxswitch.io.matpower.grid import Grid, build_grid
-from jaxswitch.io.matpower.injections import active_injections
-from jaxswitch.io.matpower.tables import Tables
-from jaxswitch.network import Network
+from ...network import Network
+from ..case import Case, Label
+from ..demands import Demands, read_demands
+from . import columns
+from .grid import Grid, build_grid
+from .injections import active_injections
+from .tables import Tables
 
 _BREAKER_REACTANCE = 1e-8  # per unit; how case files commonly write a breaker
 _SAME_ANGLE = 1e-6  # degrees
@@ -36,6 +36,8 @@ def dc_case(
         demands = Demands(np.bincount(node, injections), ("base",), tuple(notes))
     else:
         demands = read_demands(demands_file, node_of, grid.component[first_bus])
+        units = f"{demands_file.name} is taken to be per unit, on a base of {grid.base_mva:g} MVA."
+        demands = demands._replace(notes=(units, *demands.notes))
 
     ends = grid.numbers[grid.from_bus].tolist(), grid.numbers[grid.to_bus].tolist()
     return Case(
@@ -64,6 +66,8 @@ def _susceptances(
     grid.branch.check(columns.TAP, tap >= 0, "is a negative tap ratio")
     reactance = grid.branch.finite(columns.BR_X) * np.where(tap == 0, 1, tap)
     negative, zero = reactance < 0, reactance == 0
+    invertible = zero | (np.abs(reactance) >= np.finfo(float).tiny)
+    grid.branch.check(columns.BR_X, invertible, "is too small to compute with; write 0")
     fused = zero & grid.closed
     notes = []
     if refuse_negative:

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxswitch.io.matpower.tables import Matrix
-from jaxswitch.io.wording import quote
+from ..wording import quote
+from .tables import Matrix
 
 NAME = r"[A-Za-z]\w*(?:\.[A-Za-z]\w*)*"
 # `None` stands for text and cell arrays, which are accepted but never looked into.

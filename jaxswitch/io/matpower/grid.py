@@ -6,13 +6,12 @@ Nothing here depends on the electrical model, beyond being told which branches h
 import dataclasses
 
 import numpy as np
-import scipy.sparse
 from jaxtyping import Bool, Int
-from scipy.sparse.csgraph import connected_components
 
-from jaxswitch.io.matpower import columns
-from jaxswitch.io.matpower.tables import Table, Tables
-from jaxswitch.io.wording import count, named, refusal
+from ...planning.forests import label_components
+from ..wording import count, named, refusal
+from . import columns
+from .tables import Table, Tables
 
 
 @dataclasses.dataclass(frozen=True)
@@ -43,17 +42,9 @@ class Grid:
         sources = np.flatnonzero(self.is_source)
         leader = np.zeros(len(self.bus), int)
         leader[self.component[sources]] = sources
-        return _group(
-            len(self.bus),
-            np.concatenate([self.from_bus[joined], sources]),
-            np.concatenate([self.to_bus[joined], leader[self.component[sources]]]),
-        )
-
-
-def _group(size: int, first: np.ndarray, second: np.ndarray) -> Int[np.ndarray, " size"]:
-    """Label the connected groups, in the order of their first members."""
-    pairs = scipy.sparse.coo_array((np.ones(len(first)), (first, second)), shape=(size, size))
-    return connected_components(pairs, directed=False)[1]
+        start = np.concatenate([self.from_bus[joined], sources])
+        end = np.concatenate([self.to_bus[joined], leader[self.component[sources]]])
+        return label_components(start, end, len(self.bus))[1]
 
 
 def build_grid(tables: Tables) -> Grid:
@@ -82,7 +73,7 @@ def build_grid(tables: Tables) -> Grid:
     position = np.cumsum(live) - 1
     from_bus, to_bus = position[from_bus[live_branch]], position[to_bus[live_branch]]
     gen_bus, numbers, kind = position[gen_bus[live_gen]], numbers[live], kind[live]
-    component = _group(len(numbers), from_bus, to_bus)
+    _, component = label_components(from_bus, to_bus, len(numbers))
     is_source = _sources(kind, gen_bus, component)
     if (stand_ins := is_source & (kind != columns.REF)).any():
         notes.append(

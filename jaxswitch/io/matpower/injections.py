@@ -3,9 +3,9 @@
 import numpy as np
 from jaxtyping import Float
 
-from jaxswitch.io.matpower import columns
-from jaxswitch.io.matpower.grid import Grid
-from jaxswitch.io.wording import named, refusal
+from ..wording import named, refusal
+from . import columns
+from .grid import Grid
 
 _NEGLIGIBLE = 1e-9  # as a share of the sum of all magnitudes
 

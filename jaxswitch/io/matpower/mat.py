@@ -6,12 +6,13 @@ from pathlib import Path
 import numpy as np
 import scipy.io
 
-from jaxswitch.io.matpower.tables import Matrix, Tables, collect_tables
-from jaxswitch.io.wording import listing, refusal
+from ..text import read_bytes
+from ..wording import listing, refusal
+from .tables import Matrix, Tables, collect_tables
 
 
 def read_mat(path: Path) -> Tables:
-    data = io.BytesIO(path.read_bytes())
+    data = io.BytesIO(read_bytes(path))
     try:
         variables = scipy.io.loadmat(data)
     except NotImplementedError as error:

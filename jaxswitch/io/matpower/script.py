@@ -11,8 +11,10 @@ from pathlib import Path
 
 import numpy as np
 
-from jaxswitch.io.matpower.columns import INDEX_FUNCTIONS
-from jaxswitch.io.matpower.expressions import (
+from ..text import read_text
+from ..wording import count, quote, refusal
+from .columns import INDEX_FUNCTIONS
+from .expressions import (
     NAME,
     Unsupported,
     evaluate,
@@ -21,10 +23,8 @@ from jaxswitch.io.matpower.expressions import (
     look_up,
     scalar,
 )
-from jaxswitch.io.matpower.statements import CONTINUATION, Statement, count_lines, split_statements
-from jaxswitch.io.matpower.tables import Matrix, Tables, collect_tables
-from jaxswitch.io.text import read_text
-from jaxswitch.io.wording import count, quote, refusal
+from .statements import CONTINUATION, Statement, count_lines, split_statements
+from .tables import Matrix, Tables, collect_tables
 
 _FUNCTION = re.compile(r"function\b([\w\s,\[\]]+)=\s*[\w.-]+\s*(\([\w\s,]*\))?")
 _COLUMN_NAMES = re.compile(r"\[([\w\s,~]*)\]\s*=\s*(idx_\w+)(\(\))?")
@@ -44,10 +44,11 @@ def read_script(path: Path) -> Tables:
         interpreter.run()
     interpreter.check_conversions(source)
     fields = interpreter.fields()
+    variables, lines = interpreter.variables, interpreter.lines
     return collect_tables(
         path,
-        {field: interpreter.variables[name] for field, name in fields.items()},
-        {field: interpreter.lines[name] for field, name in fields.items() if name in interpreter.lines},
+        {field: variables[name] for field, name in fields.items()},
+        {field: lines[name] for field, name in fields.items() if name in lines},
     )
 
 
@@ -75,11 +76,9 @@ class _Interpreter:
             raise self.missing_end(self.open_ifs[-1])
 
     def execute(self, statement: Statement) -> None:
-        text, keyword = statement.text, _keyword(statement)
-        if keyword == "if":
+        text = statement.text
+        if _keyword(statement) == "if":
             self.enter_if(statement)
-        elif keyword in ("else", "elseif") and self.open_ifs:
-            self.skip_to(_BLOCK_ENDS, self.open_ifs.pop())
         elif text in _BLOCK_ENDS and self.open_ifs:
             self.open_ifs.pop()
         elif text in _BLOCK_ENDS and self.outputs:
@@ -87,6 +86,8 @@ class _Interpreter:
                 raise Unsupported("code follows the end of the function")
         elif (match := _FUNCTION.fullmatch(text)) and not (self.outputs or self.variables):
             self.outputs = re.findall(r"\w+", match[1])
+            if self.outputs == ["chgtab"]:
+                raise Unsupported("this is a table of changes to a case; give the case itself")
         elif text == "define_constants":
             for columns in INDEX_FUNCTIONS.values():
                 self.variables |= {name: scalar(value) for name, value in columns.items()}
@@ -156,28 +157,21 @@ class _Interpreter:
             raise refusal(self.path, f"cannot read {quote(code)}: {error}", line) from None
 
     def enter_if(self, statement: Statement) -> None:
-        """Skip ahead to the branch that is taken, if there is one."""
-        line = statement.line
-        while (keyword := _keyword(statement)) in ("if", "elseif"):
-            condition = evaluate(statement.text.removeprefix(keyword), self.variables)
-            if condition.size != 1 or np.isnan(condition).any():
-                raise Unsupported("a condition must be one number")
-            if condition.item():
-                break
-            statement = self.skip_to(("elseif", "else", *_BLOCK_ENDS), line)
-        if keyword == "else" and statement.text != "else":
-            raise Unsupported("its 'else' must have a line to itself")
-        if keyword not in _BLOCK_ENDS:
-            self.open_ifs.append(line)
-
-    def skip_to(self, keywords: tuple[str, ...], line: int) -> Statement:
-        depth = 0
-        for statement in self.statements:
-            keyword = _keyword(statement)
-            if depth == 0 and keyword in keywords:
-                return statement
+        """Go on into the block, or skip to its end."""
+        condition = evaluate(statement.text.removeprefix("if"), self.variables)
+        if condition.size != 1 or np.isnan(condition).any():
+            raise Unsupported("a condition must be one number")
+        if condition.item():
+            self.open_ifs.append(statement.line)
+            return
+        depth = 1
+        for keyword in map(_keyword, self.statements):
+            if depth == 1 and keyword in ("else", "elseif"):
+                raise Unsupported(f"its {keyword!r} is not supported")
             depth += (keyword in _BLOCK_STARTS) - (keyword in _BLOCK_ENDS)
-        raise self.missing_end(line)
+            if depth == 0:
+                return
+        raise self.missing_end(statement.line)
 
     def missing_end(self, line: int) -> ValueError:
         return refusal(self.path, "the file is truncated, or this 'if' lacks its 'end'", line)

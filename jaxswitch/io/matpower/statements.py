@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from jaxswitch.io.wording import refusal
+from ..wording import refusal
 
 # Stands for `...` and its line break: blank to the grammar, but still a line to count.
 CONTINUATION = "\f"

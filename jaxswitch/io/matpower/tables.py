@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 from jaxtyping import Bool, Float
 
-from jaxswitch.io.matpower.columns import BR_STATUS, PMAX, VA
-from jaxswitch.io.wording import count, refusal
+from ..wording import count, refusal
+from .columns import BR_STATUS, PMAX, VA
 
 Matrix = Float[np.ndarray, "rows columns"]
 
