@@ -18,7 +18,7 @@ _CHUNK_BYTES = 2**31
 
 def default_chunk_size(topology: Topology, extra_values: int = 0) -> int:
     """How many scenarios to hold at once, when each needs `extra_values` beyond its solve."""
-    slots = 0 if topology.plan is None else topology.plan.num_slots
+    slots = 0 if topology.plan is None else topology.plan.num_slots(topology.num_nodes)
     values = 4 * slots + 12 * (topology.num_nodes + topology.num_edges) + extra_values
     fitting = max(1, _CHUNK_BYTES // (8 * values))
     return min(fitting, _CPU_CHUNK) if jax.default_backend() == "cpu" else fitting

@@ -14,6 +14,7 @@ import jax.numpy as jnp
 from jax.scipy.linalg import cho_solve
 from jaxtyping import Array, Float, Int
 
+from ..planning.plan import ONE
 from ..topology import Topology
 from .operator import add_at, divide, segment_sum, take
 from .preconditioner import Conductances, Islands, Preconditioner, Vectors
@@ -30,40 +31,32 @@ class Elimination(Preconditioner):
                 "An exact elimination of this network would fill too much memory, so none was "
                 "planned. Leave the preconditioner at its default."
             )
-        return partial(_substitute, topology.plan, _factor(topology.plan, conductances, islands))
+        return partial(_substitute, topology.plan, _factor(topology, conductances, islands))
 
 
 class _Factor(NamedTuple):
-    shares: Float[Array, "blocks width scenarios"]  # each spoke's conductance over its pivot
+    shares: Float[Array, "rows width scenarios"]  # each spoke's conductance over its pivot
     inverse_pivots: Float[Array, "nodes scenarios"]
     core_cholesky: Float[Array, "scenarios core core"]
 
 
-def _factor(plan: Any, conductances: Conductances, islands: Islands) -> _Factor:
-    (num_blocks, width), num_scenarios = plan.centre.shape, conductances.shape[1]
+def _factor(topology: Topology, conductances: Conductances, islands: Islands) -> _Factor:
+    plan: Any = topology.plan
+    num_nodes, size = topology.num_nodes, len(plan.core)
+    tiny = jnp.finfo(conductances.dtype).tiny
 
-    def eliminate(slots: Array, block: tuple[Array, ...]) -> tuple[Array, tuple[Array, Array]]:
-        offset, star, (first_row, last_row) = block
-        spokes = jax.lax.dynamic_slice_in_dim(slots, offset, width, allow_negative_indices=False)
-        inverse_pivots = divide(1.0, segment_sum(spokes, star, width))
-        shares = spokes * take(inverse_pivots, star)
+    # On a CPU, a loop this short runs without the scheduler, which would double its time.
+    def update(slots: Array, row: tuple[Array, ...]) -> tuple[Array, None]:
+        left, right, divisor = (take(slots, operand) for operand in row[1:])
+        return add_at(slots, row[0], left * (right / jnp.maximum(divisor, tiny))), None
 
-        def join_neighbours(row: Array, slots: Array) -> Array:
-            first, second = take(plan.update_first, row), take(plan.update_second, row)
-            fill = take(shares, first) * take(spokes, second)
-            return add_at(slots, take(plan.update_slot, row), fill)
+    slots = segment_sum(conductances, plan.edge_slot, plan.num_slots(num_nodes)).at[ONE].set(1)
+    slots, _ = jax.lax.scan(update, slots, tuple(plan.updates))
 
-        slots = jax.lax.fori_loop(first_row, last_row, join_neighbours, slots)
-        return slots, (shares, inverse_pivots)
-
-    slots = segment_sum(conductances, plan.edge_slot, plan.num_slots)
-    blocks = width * jnp.arange(num_blocks, dtype=jnp.int32), plan.star, plan.update_range
-    slots, (shares, inverse_pivots) = jax.lax.scan(eliminate, slots, blocks)
-
-    inverse_pivots = inverse_pivots.reshape(-1, num_scenarios)
-    inverse_pivots = inverse_pivots.at[plan.pivot_slot].get(mode="fill", fill_value=0)
-    size = len(plan.core)
-    core = slots[num_blocks * width : -1].T.reshape(num_scenarios, size, size)
+    spokes, pivots, core = jnp.split(slots[:ONE], [plan.centre.size, plan.centre.size + num_nodes])
+    inverse_pivots = divide(1.0, pivots)
+    shares = spokes.reshape(*plan.centre.shape, -1) * take(inverse_pivots, plan.centre)
+    core = core.T.reshape(conductances.shape[1], size, size)
     labels = jnp.zeros((1, size), int) if islands is None else take(islands, plan.core).T
     return _Factor(shares, inverse_pivots, _grounded_cholesky(core + core.mT, labels))
 
@@ -86,8 +79,8 @@ def _grounded_cholesky(
 
 
 def _substitute(plan: Any, factor: _Factor, vectors: Vectors) -> Vectors:
-    def spread(vectors: Vectors, block: tuple[Array, ...]) -> tuple[Vectors, None]:
-        origin, destination, shares = block
+    def spread(vectors: Vectors, row: tuple[Array, ...]) -> tuple[Vectors, None]:
+        origin, destination, shares = row
         return add_at(vectors, destination, shares[:, None] * take(vectors, origin)), None
 
     vectors, _ = jax.lax.scan(spread, vectors, (plan.centre, plan.neighbour, factor.shares))
