@@ -1,0 +1,5 @@
+"""The `jaxswitch` command."""
+
+from .entry import main
+
+__all__ = ["main"]

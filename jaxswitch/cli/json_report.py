@@ -1,0 +1,37 @@
+"""The report for a program."""
+
+import json
+from itertools import compress
+
+from .batches import Plans
+from .job import Job
+from .records import plan_records
+
+_FORMAT = 1
+
+
+def json_report(job: Job, plans: Plans, *, device: str, seconds: float) -> str:
+    usable = plans.usable
+    scenarios = []
+    for row, column, record in plan_records(job, plans):
+        opened = list(compress(job.case.edge_labels, ~plans.closed[row, column]))
+        name = job.scenario_labels[row]
+        scenarios.append({"name": name, **record, "open": opened if usable[row, column] else None})
+    report = {
+        "format": _FORMAT,
+        "network": {
+            "name": job.case.name,
+            "nodes": job.network.num_nodes,
+            "edges": job.network.num_edges,
+            "fixed": job.network.num_fixed,
+            "min_budget": job.network.min_budget,
+        },
+        "method": job.request.method.value,
+        "seed": job.request.seed,
+        "precision": job.network.weights.dtype.name,
+        "device": device,
+        "seconds": round(seconds, 3),
+        "notes": job.notes,
+        "scenarios": scenarios,
+    }
+    return json.dumps(report, allow_nan=False)

@@ -1,0 +1,64 @@
+"""`jaxswitch solve`: read, compute, report."""
+
+import contextlib
+import time
+from collections.abc import Iterator
+
+import jax
+
+from .batches import Plans, join_plans, solve_in_batches
+from .failures import explain_failures
+from .folder import AppendRows, results_folder
+from .job import Job, prepare_job
+from .json_report import json_report
+from .request import Request
+from .summary import print_summary
+from .tables import batch_rows, note_rows
+from .terminal import complain, progress_bar
+
+_SCENARIO_FAILED = 1
+
+
+def run_solve(request: Request) -> int:
+    """Do what was asked, and return the exit code."""
+    started = time.perf_counter()
+    with _float64_allowed():
+        job = prepare_job(request)
+        if request.out is None:
+            plans = _compute(job, None)
+        else:
+            with results_folder(request.out, request.inputs) as append:
+                append(note_rows(job))
+                plans = _compute(job, append)
+
+    device, seconds = jax.devices()[0].device_kind, time.perf_counter() - started
+    if request.as_json:
+        print(json_report(job, plans, device=device, seconds=seconds))
+    else:
+        print_summary(job, plans, device=device, seconds=seconds)
+    failures = explain_failures(job, plans)
+    for failure in failures:
+        complain(failure)
+    return _SCENARIO_FAILED if failures else 0
+
+
+def _compute(job: Job, append: AppendRows | None) -> Plans:
+    parts = []
+    with progress_bar(len(job.scenario_labels)) as advance:
+        for batch in solve_in_batches(job):
+            if append is not None:
+                append(batch_rows(job, batch))
+            parts.append(batch.plans)
+            advance(len(batch.scenarios))
+    return join_plans(parts)
+
+
+@contextlib.contextmanager
+def _float64_allowed() -> Iterator[None]:
+    """Files are read in float64 at either precision, so that both pose the same problem."""
+    before = jax.config.read("jax_enable_x64")
+    jax.config.update("jax_enable_x64", True)
+    try:
+        yield
+    finally:
+        jax.config.update("jax_enable_x64", before)

@@ -1,0 +1,165 @@
+"""The report for a person."""
+
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+from jaxtyping import Bool, Float
+from rich.table import Table
+
+from ..io.wording import count, listing
+from ..status import Status
+from .batches import Plans
+from .failures import explain_status
+from .job import Job
+from .terminal import plain_console, printable
+
+Line = tuple[str, str]
+
+_MOST_EDGES_SHOWN = 12
+
+
+def print_summary(job: Job, plans: Plans, *, device: str, seconds: float) -> None:
+    # Figures in one table cover the same scenarios, or they couldn't be compared.
+    complete = plans.usable.all(axis=1)
+    solved = Plans(*(field[complete] for field in plans))
+    blocks = [_labelled(_opening_lines(job, plans))]
+    if complete.any():
+        blocks.append(_figures(job, solved))
+        if len(job.budgets) > 1:
+            blocks.append(_sweep(job, solved))
+        blocks.append(_labelled(_switching_lines(job, solved.closed[:, -1])))
+    blocks.append(_labelled(_closing_lines(job, device, seconds)))
+
+    console = plain_console(sys.stdout)
+    with console.capture() as capture:
+        for block in blocks:
+            console.print(block)
+            console.print()
+    print("\n".join(line.rstrip() for line in capture.get().rstrip().splitlines()))
+
+
+def _opening_lines(job: Job, plans: Plans) -> Iterator[Line]:
+    network = job.network
+    size = f"{count(network.num_nodes, 'node')}, {count(network.num_edges, 'edge')}"
+    yield "Network", f"{job.case.name}: {size}, {network.num_fixed:,} fixed"
+    if len(job.budgets) == 1:
+        backbone = f"the backbone's {network.min_budget:,} and {job.extras[0]:,} extra"
+        yield "Budget", f"{count(job.budgets[0], 'closed edge')}: {backbone}"
+    total, failed = len(job.scenario_labels), np.count_nonzero(~plans.usable.all(axis=1))
+    if total > 1 or failed:
+        left_out = f", of which {failed:,} failed and are in no figure here" if failed else ""
+        yield "Scenarios", f"{total:,}{left_out}"
+    for note in job.notes:
+        yield "Note", note
+    if (plans.status == Status.STEP_LIMIT).any():
+        yield "Note", explain_status(job, plans, Status.STEP_LIMIT)
+
+
+def _figures(job: Job, plans: Plans) -> Table:
+    """Congestion under the baselines and, unless a sweep shows them, under the plans."""
+    rows = {"Backbone alone": plans.backbone_congestion}
+    if not job.case.closed.all():
+        rows["As switched today"] = plans.today_congestion
+    rows["All edges closed"] = plans.all_closed_congestion
+    if len(job.budgets) == 1:
+        rows |= {"Plan": plans.congestion, "Lower bound": plans.lower_bound, "Gap": plans.gap}
+
+    several = len(plans.status) > 1
+    statistics = (np.mean, np.min, np.max) if several else (np.mean,)
+    table = _columns(["Congestion", *(["mean", "lowest", "highest"] if several else [""])])
+    table.columns[0].justify = "left"
+    for title, values in rows.items():
+        style = ".2%" if title == "Gap" else "#.6g"
+        cells = [_number(statistic(values.astype(float)), style) for statistic in statistics]
+        table.add_row(title, *cells, style="bold" if title == "Plan" else None)
+    return table
+
+
+def _sweep(job: Job, plans: Plans) -> Table:
+    mean = "Mean " if len(plans.status) > 1 else ""
+    figures = [f"{mean}{title}".capitalize() for title in ("congestion", "bound", "gap")]
+    table = _columns(["Extra", "Budget", *figures, "Saved per edge"])
+    congestion, bound, gap = (
+        values.mean(axis=0, dtype=float)
+        for values in (plans.congestion, plans.lower_bound, plans.gap)
+    )
+    for index, budget in enumerate(job.budgets):
+        added = job.usable_budgets[index] - job.usable_budgets[max(index - 1, 0)]
+        saved = (
+            _number((congestion[index - 1] - congestion[index]) / added, "#.4g") if added else ""
+        )
+        table.add_row(
+            f"{job.extras[index]:,}",
+            f"{budget:,}",
+            _number(congestion[index], "#.6g"),
+            _number(bound[index], "#.6g"),
+            _number(gap[index], ".2%"),
+            saved,
+        )
+    return table
+
+
+def _switching_lines(job: Job, closed: Bool[np.ndarray, "scenarios edges"]) -> Iterator[Line]:
+    if len(job.budgets) > 1:
+        yield "At budget", f"{job.budgets[-1]:,}"
+    today, share_open = job.case.closed, (~closed).mean(axis=0)
+    yield from _action_lines(job, "Open", share_open * today, len(closed))
+    if not today.all():
+        yield from _action_lines(job, "Close", closed.mean(axis=0) * ~today, len(closed))
+        yield from _action_lines(job, "Keep open", share_open * ~today, len(closed))
+
+
+def _action_lines(
+    job: Job, action: str, share: Float[np.ndarray, " edges"], num_scenarios: int
+) -> Iterator[Line]:
+    """The edges that the action applies to, given in what share of the scenarios it does."""
+
+    def name(edge: int) -> str:
+        source, target = job.case.edge_ends[edge]
+        return f"{job.case.edge_labels[edge]} ({source} to {target})"
+
+    def line(names: list[str], when: str) -> str:
+        return f"{count(len(names), 'edge')}{when}: {listing(names, _MOST_EDGES_SHOWN)}"
+
+    always = [name(edge) for edge in np.flatnonzero(share == 1).tolist()]
+    sometimes = [
+        f"{name(edge)} in {round(share[edge] * num_scenarios):,}"
+        for edge in np.argsort(-share, kind="stable").tolist()
+        if 0 < share[edge] < 1
+    ]
+    if always:
+        yield action, line(always, " in every scenario" if num_scenarios > 1 else "")
+    if sometimes:
+        yield action, line(sometimes, " in some scenarios")
+    if not (always or sometimes):
+        yield action, "nothing"
+
+
+def _closing_lines(job: Job, device: str, seconds: float) -> Iterator[Line]:
+    yield "Device", f"{device}, {job.network.weights.dtype.name}"
+    yield "Time", f"{seconds:,.1f} s, compilation included"
+    if job.request.out is None:
+        yield "More", "--out DIR or --json gives every plan in full"
+    else:
+        yield "Tables", str(job.request.out)
+
+
+def _labelled(lines: Iterable[Line]) -> Table:
+    table = Table.grid(padding=(0, 2))
+    table.add_column(style="bold", min_width=len("Scenarios"), no_wrap=True)
+    table.add_column(overflow="fold")
+    for label, text in lines:
+        table.add_row(label, printable(text, sys.stdout))
+    return table
+
+
+def _columns(titles: Sequence[str]) -> Table:
+    table = Table(box=None, pad_edge=False)
+    for title in titles:
+        table.add_column(title, justify="right", overflow="fold")  # never cut digits off
+    return table
+
+
+def _number(value: float, style: str) -> str:
+    return "not solved" if np.isnan(value) else format(value, style)

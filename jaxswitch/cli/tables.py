@@ -1,0 +1,74 @@
+"""The rows of the CSV tables, in a form that a spreadsheet leaves as it is."""
+
+import re
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from ..io.case import Label
+from .batches import Batch
+from .job import Job
+from .records import FIELDS, finite, plan_records
+
+Row = tuple[Any, ...]
+
+FORMAT = 1
+# No table shares a name with an input's, so that results can lie beside their inputs.
+HEADERS = {
+    "plans.csv": ("scenario", *FIELDS),
+    "switches.csv": ("scenario", "budget", "edge", "source", "target", "fixed", "closed", "flow"),
+    "potentials.csv": ("scenario", "budget", "node", "demand", "potential"),
+    "notes.csv": ("note",),
+}
+
+_MONTH = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
+_DATE_OR_FLAG = re.compile(rf"true|false|({_MONTH})[a-z]*[\s./-]*\d[\d\s,./-]*", re.IGNORECASE)
+
+
+def as_cell(label: Label) -> Label:
+    """Put an apostrophe before text that could pass for a formula, a number, a date or a flag."""
+    if isinstance(label, int) or (label[:1].isalpha() and not _DATE_OR_FLAG.fullmatch(label)):
+        return label
+    return f"'{label}"
+
+
+def note_rows(job: Job) -> dict[str, Iterable[Row]]:
+    return {"notes.csv": [(as_cell(note),) for note in job.notes]}
+
+
+def batch_rows(job: Job, batch: Batch) -> dict[str, Iterable[Row]]:
+    names = [as_cell(job.scenario_labels[scenario]) for scenario in batch.scenarios]
+    records = plan_records(job, batch.plans)
+    return {
+        "plans.csv": ((names[row], *record.values()) for row, _, record in records),
+        "switches.csv": _switch_rows(job, batch, names),
+        "potentials.csv": _potential_rows(job, batch, names),
+    }
+
+
+def _switch_rows(job: Job, batch: Batch, names: list[Label]) -> Iterator[Row]:
+    case = job.case
+    edges = [
+        (as_cell(label), *map(as_cell, ends), int(fixed))
+        for label, ends, fixed in zip(
+            case.edge_labels, case.edge_ends, job.network.fixed.tolist(), strict=True
+        )
+    ]
+    for row, column in np.argwhere(batch.plans.usable):
+        closed = batch.plans.closed[row, column].tolist()
+        # A fused edge's flow is unknown, not zero. Adding zero turns -0.0 into 0.0.
+        flows = np.where(case.fused, np.nan, batch.flows[row, column] + 0.0).tolist()
+        for edge, is_closed, flow in zip(edges, closed, flows, strict=True):
+            yield names[row], job.budgets[column], *edge, int(is_closed), finite(flow)
+
+
+def _potential_rows(job: Job, batch: Batch, names: list[Label]) -> Iterator[Row]:
+    case = job.case
+    # Fused buses have one demand between them, which stands beside the first.
+    buses = [(as_cell(bus), at, case.node_labels[at] == bus) for bus, at in case.node_of.items()]
+    for row, column in np.argwhere(batch.plans.usable):
+        demands, potentials = batch.demands[row].tolist(), batch.potentials[row, column].tolist()
+        for bus, node, is_first in buses:
+            demand = demands[node] if is_first else None
+            yield names[row], job.budgets[column], bus, demand, potentials[node]
