@@ -127,7 +127,10 @@ class PCG(Solver):
                 guess = guess * divide(1.0, scale)
                 remainder = centre(demands - laplacian(guess))
                 helps = _norm(remainder) < size
-                solution, residual = jnp.where(helps, guess, 0), jnp.where(helps, remainder, demands)
+                solution, residual = (
+                    jnp.where(helps, guess, 0),
+                    jnp.where(helps, remainder, demands),
+                )
             zeros, no = jnp.zeros_like(size), jnp.zeros(size.shape, bool)
             start = _State(
                 solution, residual, jnp.zeros_like(demands), zeros, no.astype(jnp.int32), no, no

@@ -56,7 +56,9 @@ def _block_solver(solver_settings: Solver) -> Any:
     @jax.custom_batching.custom_vmap
     def solve_block(shared: Any, system: Any, block: Any) -> tuple[Block, Array]:
         topology, solver_arrays = shared
-        return _solve_in_chunks(topology, eqx.combine(solver_arrays, solver_settings), system, block)
+        return _solve_in_chunks(
+            topology, eqx.combine(solver_arrays, solver_settings), system, block
+        )
 
     @solve_block.def_vmap
     def enlarge(size: int, batched: list[Any], shared: Any, system: Any, block: Any) -> Any:
