@@ -37,6 +37,9 @@ def read_demands(
     nodes = np.array([node_of[bus] for bus in buses])
 
     notes = list(sheet.notes)
+    if remarks := sorted(set(range(len(sheet.header))) - {key, *columns}):
+        titles = named("column", [quote(sheet.header[column]) for column in remarks])
+        notes.append(f"Ignored {titles} of {path.name}, with words and no numbers.")
     listed = set(buses)
     if absent := [bus for bus in node_of if bus not in listed]:
         notes.append(f"{path.name} has no row for {named('node', absent)}; the demand is zero.")
@@ -79,6 +82,8 @@ def _scenario_columns(sheet: Sheet, key: int) -> list[int]:
     name, uses = Counter(map(as_label, sheet.header)).most_common(1)[0]
     if uses > 1:
         raise sheet.refusal(f"{uses} columns are named {quote(str(name))}")
-    if len(sheet.header) == 1:
+    others = (column for column in range(len(sheet.header)) if column != key)
+    columns = [column for column in others if not sheet.holds_remarks(column)]
+    if not columns:
         raise sheet.refusal("there is no column of demands")
-    return [column for column in range(len(sheet.header)) if column != key]
+    return columns

@@ -20,6 +20,9 @@ _DELIMITERS = "\t,;|"  # a table of one column takes the first, which leaves its
 _LONGEST_TITLE = 20  # rows above the header
 _NUMBER = re.compile(r"[+-]?((\d+([.,]\d*)?|[.,]\d+)(e[+-]?\d+)?|inf(inity)?)", re.I | re.A)
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_GROUPED = re.compile(r"[+-]?\d{1,3}([.,'\s]\d{3})+([.,]\d+)?")
+# Text that begins with a letter, unless it is a program's word for a missing or boundless number.
+_REMARK = re.compile(r"(?!(nan|n/?a|null|none|inf|infinity)$)[^\W\d_]\D*", re.I)
 _FLAGS = {
     **dict.fromkeys(["1", "1.0", "true", "yes", "y"], True),
     **dict.fromkeys(["0", "0.0", "false", "no", "n"], False),
@@ -72,6 +75,11 @@ class Sheet:
         self.check(column, np.array([bool(cell) for cell in cells]), "must be filled in")
         return cells
 
+    def holds_remarks(self, column: int) -> bool:
+        """Whether a column holds only words, so that it can't be numbers badly written."""
+        cells = [row[column] for row in self.rows if row[column]]
+        return bool(cells) and all(map(_REMARK.fullmatch, cells))
+
     def flags(self, column: int) -> Bool[np.ndarray, " rows"]:
         cells = [row[column].lower() for row in self.rows]
         known = np.array([cell in _FLAGS for cell in cells])
@@ -82,6 +90,8 @@ class Sheet:
         """A column of numbers, never NaN, reading `empty` in place of an empty cell."""
         cells = [row[column].replace("−", "-") or empty for row in self.rows]
         numeric = np.array([_NUMBER.fullmatch(cell) is not None for cell in cells])
+        grouped = np.array([_GROUPED.fullmatch(cell) is not None for cell in cells])
+        self.check(column, numeric | ~grouped, "has thousands separators; save it without them")
         self.check(column, numeric, "is not a number")
         for mark in ".,":
             marked = np.array([mark in cell for cell in cells])
@@ -165,7 +175,8 @@ def _rows(path: Path, content: str, delimiter: str) -> Iterator[tuple[int, list[
 
 def _tidy(cell: str) -> str:
     # An accented letter has two spellings in Unicode, which must not become two nodes.
-    return unicodedata.normalize("NFC", cell.strip())
+    # Nor must a space that doesn't break, which text pasted from a document brings along.
+    return unicodedata.normalize("NFC", cell.strip().replace("\xa0", " "))
 
 
 def _alternatives(names: Sequence[str]) -> str:

@@ -64,6 +64,7 @@ def test_two_files_are_read_as_their_folder_is(load, tmp_path):
         read(tmp_path / "edges.csv")
 
 
+@pytest.mark.filterwarnings("ignore:.*look alike")
 def test_names_and_optional_columns(load):
     case = load(
         'name,from,to,reactance,closed,capacity\n"a, b",Åre,007,0.5,yes,3\nc,007,7,4,no,\n',
@@ -91,6 +92,7 @@ def test_capacities_in_their_own_file(load, mark):
         ({"demands": "node,demand\n0,1\n2,-1\n"}, "no row for node 1"),
         ({"demands": DEMANDS.replace("1.5", "1.50001")}, "taken for rounding"),
         ({"edges": EDGES.replace("fixed", "status")}, "Ignored column 'status'"),
+        ({"demands": "node,d,who\n0,1,Ann\n1,0,\n2,-1,Bo\n"}, "Ignored column 'who'"),
         ({"edges": EDGES + "0,01,1,0\n"}, "look alike"),
     ],
 )
@@ -126,6 +128,10 @@ def test_assumptions_become_notes(load, files, note):
         ("demands", DEMANDS.replace("1.5", "inf"), "line 2: 'inf' .* must be finite"),
         ("demands", DEMANDS + "3,0\n", "line 5: '3' .* not in the network"),
         ("demands", DEMANDS + "1,0\n", "line 5: '1' .* repeats line 3"),
+        ("demands", DEMANDS.replace("1.5", '"1,000.5"'), "line 2: .* thousands separators"),
+        ("demands", "node,a,b\n0,1,NaN\n1,-1,NaN\n", "line 2: 'NaN' .* not a number"),
+        ("demands", "node,a,b\n0,1,lost\n1,-1,0\n", "line 2: 'lost' .* not a number"),
+        ("demands", DEMANDS[:-2], "sums to 0.05, not to zero"),
         ("demands", "node\n0\n", "line 1: there is no column of demands"),
         ("demands", "node,a,a\n0,0,0\n", "line 1: 2 columns are named 'a'"),
     ],
@@ -133,6 +139,11 @@ def test_assumptions_become_notes(load, files, note):
 def test_refusals_name_the_file_line_and_cause(load, name, content, message):
     with pytest.raises(ValueError, match=rf"{name}\.csv.*{message}"):
         load(**{name: content})
+
+
+def test_a_space_that_does_not_break_makes_no_new_node(load):
+    case = load("from,to,weight\nOld Mill,b,1\nb,Old\xa0Mill,2\n", "node,d\nOld Mill,1\nb,-1\n")
+    assert case.node_labels == ("Old Mill", "b")
 
 
 def test_each_island_must_balance(load):

@@ -27,6 +27,22 @@ FILES = {
     ]
 }
 SAMPLE = ["case300", "case533mt_hi", "case8387pegase", "pglib_opf_case1803_snem"]
+COMPARED = [
+    "case14",
+    "case24_ieee_rts",  # several generators at a bus
+    "case57",  # taps, parallel branches
+    "case118",
+    "case18",  # bus numbers with gaps
+    "case1197",
+    "case_ACTIVSg200",  # generators out of service
+    "case_ACTIVSg2000",
+    "pglib_opf_case500_goc",  # open branches, and no generator at the reference bus
+    "pglib_opf_case793_goc",
+]
+
+
+def slow_except(quick, names):
+    return [name if name in quick else pytest.param(name, marks=pytest.mark.slow) for name in names]
 
 
 def plain_tables(path):
@@ -43,10 +59,7 @@ def dc_power_flow(tables):
     return np.deg2rad(solved["bus"][:, 8]), solved["branch"][:, 13] / solved["baseMVA"]
 
 
-@pytest.mark.parametrize(
-    "name",
-    [name if name in SAMPLE else pytest.param(name, marks=pytest.mark.slow) for name in FILES],
-)
+@pytest.mark.parametrize("name", slow_except(SAMPLE, FILES))
 def test_every_case_is_read(name):
     case = read(FILES[name])
     imbalance = np.bincount(np.asarray(case.network.component), case.demands)
@@ -55,21 +68,7 @@ def test_every_case_is_read(name):
     assert len(case.edge_labels) == len(case.closed) == case.network.num_edges
 
 
-@pytest.mark.parametrize(
-    "name",
-    [
-        "case14",
-        "case24_ieee_rts",  # several generators at a bus
-        "case57",  # taps, parallel branches
-        "case118",
-        "case18",  # bus numbers with gaps
-        "case1197",
-        "case_ACTIVSg200",  # generators out of service
-        "case_ACTIVSg2000",
-        "pglib_opf_case500_goc",  # open branches, and no generator at the reference bus
-        "pglib_opf_case793_goc",
-    ],
-)
+@pytest.mark.parametrize("name", slow_except(["pglib_opf_case500_goc"], COMPARED))
 def test_potentials_agree_with_pypower(name):
     case = read(FILES[name])
     angles, _ = dc_power_flow(plain_tables(FILES[name]))
@@ -77,7 +76,7 @@ def test_potentials_agree_with_pypower(name):
     np.testing.assert_allclose(potentials - potentials[0], angles - angles[0], rtol=0, atol=1e-8)
 
 
-@pytest.mark.parametrize("reactance", [0, 1e-8])
+@pytest.mark.parametrize("reactance", slow_except([1e-8], [0, 1e-8]))
 def test_breakers_cost_no_accuracy(tmp_path, reactance):
     """PYPOWER's own copy of case30 gets breakers, and is written out as a case file."""
     tables = importlib.import_module("pypower.case30").case30()

@@ -66,8 +66,8 @@ def build_grid(tables: Tables) -> Grid:
     if not live.all():
         notes.append(
             f"Left out {named('bus', numbers[~live])}, marked as isolated (type 4), "
-            f"with {count(np.count_nonzero(~live_branch), 'branch')} "
-            f"and {count(np.count_nonzero(~live[gen_bus]), 'generator')}."
+            f"with {count(int(np.sum(~live_branch)), 'branch')} "
+            f"and {count(int(np.sum(~live[gen_bus])), 'generator')}."
         )
 
     position = np.cumsum(live) - 1
