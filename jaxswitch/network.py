@@ -48,11 +48,13 @@ class Network(eqx.Module):
             weights: each edge's conductance when closed, positive and finite.
             fixed: a mask of the edges that must stay closed. By default there are none.
             num_nodes: needed only when the last nodes have no edge.
-            block_size: how many edges one step of the elimination handles. The default suits the
+            block_size: how many entries one step of the elimination handles. The default suits the
                 size of the graph and JAX's default back end.
         """
         source, target, num_nodes = validation.edge_ends(source, target, num_nodes)
         weights = _checked_weights(weights, len(source))
+        if block_size is not None:
+            validation.check_count(block_size, "block_size")
         wide = jax.default_backend() != "cpu"
         plan = plan_elimination(source, target, num_nodes, block_size=block_size, wide=wide)
         num_components, component = label_components(source, target, num_nodes)

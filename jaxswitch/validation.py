@@ -21,6 +21,11 @@ def real_array(values: Any, name: str) -> Real[np.ndarray, "..."]:
     return array
 
 
+def check_count(value: Any, name: str, least: int = 1) -> None:
+    if not (isinstance(value, int | np.integer) and value >= least):
+        raise ValueError(f"`{name}` must be an integer, at least {least}, but is {value!r}.")
+
+
 def check_one_per_edge(values: Shaped[Any, "..."], name: str, num_edges: int) -> None:
     if values.shape != (num_edges,):
         raise ValueError(
@@ -36,8 +41,8 @@ def edge_ends(
     ends = {"source": real_array(source, "source"), "target": real_array(target, "target")}
     if ends["source"].size == 0:
         raise ValueError("A network needs at least one edge.")
-    if num_nodes is not None and not (isinstance(num_nodes, int | np.integer) and num_nodes > 0):
-        raise ValueError(f"`num_nodes` must be a positive integer, but is {num_nodes!r}.")
+    if num_nodes is not None:
+        check_count(num_nodes, "num_nodes")
     limit = np.iinfo(np.int32).max if num_nodes is None else num_nodes
     for name, nodes in ends.items():
         check_one_per_edge(nodes, name, ends["source"].size)

@@ -64,7 +64,7 @@ def test_the_bound_holds_when_the_solves_are_crude():
 
 
 def test_running_out_of_steps_is_said_and_the_bound_still_holds():
-    network, demands = oracles.random_problem(1, 6, 12)
+    network, demands = oracles.random_problem(0, 6, 12)
     method = jsw.FrankWolfe(max_steps=3)
     relaxed = jsw.relax(network, demands, budget=7, tolerance=1e-9, method=method)
     assert (relaxed.status, relaxed.steps) == (jsw.Status.STEP_LIMIT, 3)

@@ -100,7 +100,7 @@ def test_new_values_compile_nothing(caplog):
     assert compilations(network, BATCH[1], 52, jax.random.key(7)) == 0
 
 
-def test_the_whole_pipeline_exports_for_cuda_without_callbacks():
+def test_the_whole_pipeline_exports_for_cuda_and_never_calls_the_host():
     exported = jax.export.export(
         jax.jit(lambda *rest: everything(NETWORK, *rest)), platforms=["cuda"]
     )

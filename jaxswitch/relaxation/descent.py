@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from ..batching import choose
+from ..validation import check_count
 from .problem import Point, Problem
 
 
@@ -41,8 +42,7 @@ class Method(eqx.Module):
     max_steps: int = eqx.field(default=2000, static=True, kw_only=True)
 
     def __check_init__(self) -> None:
-        if not (isinstance(self.max_steps, int) and self.max_steps >= 0):
-            raise ValueError(f"`max_steps` must be a whole number, but is {self.max_steps!r}.")
+        check_count(self.max_steps, "max_steps", least=0)
 
     def init(self, problem: Problem, start: Float[Array, " switchable"]) -> Any:
         """Whatever the method carries from step to step."""

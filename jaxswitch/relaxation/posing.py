@@ -13,6 +13,7 @@ from ..laplacian.pcg import Solver
 from ..network import Network, edge_values, float_array, is_concrete
 from ..screening import first_status, input_faults
 from ..status import Status
+from ..validation import check_count
 from .problem import Problem
 from .selection import spend
 
@@ -74,6 +75,5 @@ def checked_start(network: Network, start: Any) -> Float[Array, "*scenarios edge
 def checked_chunk_size(network: Network, chunk_size: int | None, extra_values: int = 0) -> int:
     if chunk_size is None:
         return default_chunk_size(network.topology, extra_values)
-    if not (isinstance(chunk_size, int | np.integer) and chunk_size > 0):
-        raise ValueError(f"`chunk_size` must be a positive integer, but is {chunk_size!r}.")
+    check_count(chunk_size, "chunk_size")
     return int(chunk_size)

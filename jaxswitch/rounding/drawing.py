@@ -9,6 +9,7 @@ from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
 from ..batching import choose
 from ..relaxation.problem import Problem
+from ..validation import check_count
 from .feasibility import is_feasible
 
 Probabilities = Float[Array, " switchable"]
@@ -25,8 +26,7 @@ class Rounding(eqx.Module):
     draws: int = eqx.field(default=1, static=True, kw_only=True)
 
     def __check_init__(self) -> None:
-        if not (isinstance(self.draws, int) and self.draws > 0):
-            raise ValueError(f"`draws` must be a positive integer, but is {self.draws!r}.")
+        check_count(self.draws, "draws")
 
     @abc.abstractmethod
     def __call__(self, problem: Problem, probabilities: Probabilities, key: PRNGKeyArray) -> Choice:
