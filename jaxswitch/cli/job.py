@@ -91,6 +91,11 @@ def _in_float32(network: Network, case: Case) -> Network:
     if beyond.size:
         edges = named("edge", [case.edge_labels[edge] for edge in beyond])
         raise ValueError(f"float32 cannot hold the weight of {edges}; leave out --float32")
+    # Demands that all round to zero would pass for a scenario with none.
+    peaks = np.abs(np.atleast_2d(case.demands)).max(axis=1)
+    if (lost := np.flatnonzero((peaks > 0) & (peaks < np.sqrt(limits.tiny)))).size:
+        scenarios = named("scenario", [case.scenario_labels[row] for row in lost])
+        raise ValueError(f"the demands of {scenarios} are too small for --float32; leave it out")
     return network.with_weights(weights.astype(np.float32))
 
 

@@ -4,6 +4,7 @@ from functools import partial
 from typing import NamedTuple
 
 import equinox as eqx
+import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
 from ..network import Network
@@ -45,4 +46,6 @@ def solve_batch(
         tolerance=settings.tolerance,
         chunk_size=settings.chunk_size,
     )
-    return result, congestion(network, settings.baselines, demands[:, None])
+    baselines = congestion(network, settings.baselines, demands[:, None])
+    underflowed = (baselines == 0) & demands.any(axis=1, keepdims=True)
+    return result, jnp.where(underflowed, jnp.nan, baselines)

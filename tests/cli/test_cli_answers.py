@@ -47,6 +47,13 @@ def test_zero_demand_is_valid(solve, town):
     assert (plan["status"], plan["congestion"], plan["gap"]) == ("OK", 0, 0)
 
 
+def test_a_congestion_too_small_to_hold_is_not_given_as_zero(solve, town):
+    town.write_demands({"faint": 1e-200 * np.array(town.demands)})
+    run = solve("--extra", 1, "--json")
+    (plan,) = run.json["scenarios"]
+    assert (run.code, plan["congestion"], plan["all_closed_congestion"]) == (1, None, None)
+
+
 def test_a_sweep_shows_what_each_edge_buys(sweep, town):
     town.write_demands({"once": town.demands, "twice": 2 * np.array(town.demands)})
     plans = sweep("--json").json["scenarios"]
@@ -118,6 +125,7 @@ def test_float64_is_the_default_and_jax_is_left_as_it_was(solve):
         jax.config.update("jax_enable_x64", True)
 
 
+@pytest.mark.slow
 def test_the_papers_method_in_float32(solve, town):
     report = solve("--extra", 1, "--method", "paper", "--float32", "--json").json
     (plan,) = report["scenarios"]

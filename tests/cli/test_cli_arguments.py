@@ -93,6 +93,30 @@ def test_a_weight_beyond_float32_is_named_by_its_label(solve, town):
     assert "edge tie" in solve("--extra", 1, "--float32").refusal
 
 
+def test_demands_that_float32_would_lose_are_refused(solve, town):
+    town.write_demands({"faint": [1e-50, -1e-50, 0, 0, 0]})
+    assert "scenario faint" in solve("--extra", 1, "--float32").refusal
+
+
+@pytest.mark.parametrize(
+    ("options", "function", "expected"),
+    [
+        ("--effort 3 --chunk-size 5", "reconfigure", {"effort": 3, "chunk_size": 5}),
+        ("--method paper --chunk-size 7", "rand_reconfig", {"chunk_size": 7}),
+    ],
+)
+def test_options_reach_the_library(solve, monkeypatch, options, function, expected):
+    received = {}
+
+    def record(network, demands, **keywords):
+        received.update(keywords)
+        raise ValueError("seen enough")
+
+    monkeypatch.setattr(f"jaxswitch.cli.kernel.{function}", record)
+    assert "seen enough" in solve("--extra", 1, *options.split()).refusal
+    assert {name: received[name] for name in expected} == expected
+
+
 def test_variations_need_one_column_of_demands(solve, town):
     town.write_demands({"a": town.demands, "b": town.demands})
     assert "there are 2" in solve("--extra", 1, "--scenarios", 4).refusal

@@ -42,6 +42,15 @@ def test_branches_keep_their_rows_and_fused_ones_stay_closed(run, table, tmp_pat
     assert "Close      1 edge: 5 (30 to 40)" in run(*command).out
 
 
+def test_generators_can_share_the_mismatch(run, tmp_path):
+    path, idle = tmp_path / "feeder.m", "0 0 0 0 1 100 1 200"
+    path.write_text(FEEDER.replace("10 100 0 0 0 1 100 1 200", f"10 {idle}; 40 {idle}"))
+    (plan,) = run("solve", path, "--extra", 0, "--mismatch", "generators", "--json").json[
+        "scenarios"
+    ]
+    assert plan["congestion"] == pytest.approx(0.5 * 0.5**2 + 0.25**2)
+
+
 @pytest.mark.slow
 def test_the_bundled_example(run):
     result = run("solve", "ieee118", "--extra", 17, "--scenarios", 256, "--json")

@@ -111,7 +111,7 @@ def test_a_feeders_ties_are_open_and_its_sources_are_one_node():
 
 
 def test_a_change_table_is_no_case():
-    with pytest.raises(ValueError, match="line 1: .* table of changes"):
+    with pytest.raises(ValueError, match=r"line 1: .* table of changes"):
         read(FILES["case9"].with_name("contab_ACTIVSg200.m"))
 
 
