@@ -12,6 +12,7 @@ from .objectives.congestion import (
     potentials,
     solve_laplacian,
 )
+from .polishing.exchange import Exchange
 from .reconfiguration import rand_reconfig, reconfigure
 from .relaxation.descent import Method
 from .relaxation.frank_wolfe import FrankWolfe
@@ -20,6 +21,8 @@ from .relaxation.relaxed import Relaxation, relax
 from .result import Result
 from .rounding.bernoulli import Bernoulli, Redraw, Shrinkage
 from .rounding.drawing import Polish, Rounding
+from .rounding.sharpening import Sharpen
+from .rounding.systematic import Systematic
 from .status import Status
 
 __all__ = [
@@ -28,6 +31,7 @@ __all__ = [
     "Case",
     "CaseWarning",
     "Elimination",
+    "Exchange",
     "FrankWolfe",
     "Jacobi",
     "Method",
@@ -39,10 +43,12 @@ __all__ = [
     "Relaxation",
     "Result",
     "Rounding",
+    "Sharpen",
     "Shrinkage",
     "Solution",
     "Solver",
     "Status",
+    "Systematic",
     "balance",
     "congestion",
     "congestion_gradient",

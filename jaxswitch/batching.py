@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, PyTree
@@ -74,6 +75,25 @@ def map_scenarios(
         batch[name] = jnp.broadcast_to(value, shape + single).reshape(math.prod(shape), *single)
     outputs = map_chunks(jax.vmap(lambda row: function(**shared, **row)), batch, chunk_size)
     return jax.tree.map(lambda out: out.reshape(shape + out.shape[1:]), outputs)
+
+
+def one_at_a_time_on_cpu(function: Callable[..., Output], *arguments: Any) -> Output:
+    """Call a function so that `vmap` becomes a loop on a CPU, and stays a `vmap` elsewhere."""
+    if jax.default_backend() != "cpu":
+        return function(*arguments)
+    arrays, settings = eqx.partition(arguments, eqx.is_array)
+
+    @jax.custom_batching.custom_vmap
+    def call(arrays: Any) -> Output:
+        return function(*eqx.combine(arrays, settings))
+
+    @call.def_vmap
+    def loop(size: int, batched: list[Any], arrays: Any) -> tuple[Output, Any]:
+        rows, shared = eqx.partition(arrays, batched[0])
+        outputs = jax.lax.map(lambda row: call(eqx.combine(row, shared)), rows)
+        return outputs, jax.tree.map(lambda _: True, outputs)
+
+    return call(arrays)
 
 
 @jax.custom_batching.custom_vmap

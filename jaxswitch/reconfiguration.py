@@ -13,6 +13,7 @@ from .batching import map_scenarios
 from .laplacian.pcg import PCG, Solver
 from .network import Network, is_concrete, node_values
 from .objectives.energy import steady_state
+from .polishing.exchange import Exchange
 from .relaxation import posing
 from .relaxation.certificate import relative_gap
 from .relaxation.descent import Method, descend
@@ -23,8 +24,10 @@ from .result import Result
 from .rounding.bernoulli import Bernoulli
 from .rounding.drawing import Polish, Rounding, best_draw
 from .rounding.feasibility import is_feasible
+from .rounding.sharpening import Sharpen
 from .screening import first_status, is_usable
 from .status import Status
+from .validation import check_count
 
 
 def reconfigure(
@@ -37,20 +40,40 @@ def reconfigure(
     effort: int = 1,
     start: Any = None,
     method: Method = Multiplicative(),
-    rounding: Rounding = Bernoulli(),
-    polish: Polish | None = None,
+    rounding: Rounding = Sharpen(),
+    polish: Polish | None = Exchange(),
     solver: Solver = PCG(),
     chunk_size: int | None = None,
 ) -> Result:
-    """Choose at most `budget` edges to close, so that congestion is least."""
+    """Choose at most `budget` edges to close, so that congestion is least, and bound the optimum.
+
+    Args:
+        demands: shape `(..., nodes)`. Leading axes are independent scenarios.
+        budget: on all closed edges, the fixed ones included. An array broadcasts against the
+            scenarios, so one call can sweep over budgets.
+        key: one for all scenarios, or one for each.
+        tolerance: how near the relaxation comes to its own bound.
+        effort: how many plans to draw and polish, as a multiple of `rounding.draws`. More is
+            slower and never worse. 0 draws as 1 does, but skips the polish.
+        start: an earlier result, or switches of shape `(..., edges)`, to start the relaxation.
+        chunk_size: how many scenarios run at once. The default suits the back end.
+
+    >>> import jax, jaxswitch as jsw
+    >>> lines = jsw.Network.from_edges([0, 0, 0], [1, 1, 1], [1.0, 2.0, 3.0], fixed=[1, 0, 0])
+    >>> print(jsw.reconfigure(lines, [2.0, -2.0], budget=2, key=jax.random.key(0)).closed)
+    [ True False  True]
+    """
     demands = node_values(network, demands)
+    check_count(effort, "effort", least=0)
+    draws, polish = rounding.draws * max(int(effort), 1), polish if effort else None
+    recipe = _Recipe(posing.checked_tolerance(tolerance), method, rounding, polish, draws, solver)
     result = _reconfigure_batch(
         network,
         demands,
         posing.checked_budget(network, budget, whole=True),
         _checked_key(key),
         posing.checked_start(network, start),
-        _Recipe(posing.checked_tolerance(tolerance), method, rounding, polish, solver),
+        recipe,
         posing.checked_chunk_size(network, chunk_size),
     )
     if is_concrete(network, demands, result.status):
@@ -93,6 +116,7 @@ class _Recipe(NamedTuple):
     method: Method
     rounding: Rounding
     polish: Polish | None
+    draws: int
     solver: Solver
 
 
@@ -104,11 +128,11 @@ def _reconfigure_scenario(
     key: PRNGKeyArray,
     start: Float[Array, " edges"] | None,
 ) -> Result:
-    tolerance, method, rounding, polish, solver = recipe
+    tolerance, method, rounding, polish, draws, solver = recipe
     problem, input_status = posing.pose(network, demands, budget, solver)
 
     relaxed = descend(problem, posing.starting_choice(problem, start, tolerance), method, tolerance)
-    choice = best_draw(problem, relaxed.best.choice, key, rounding, polish)
+    choice = best_draw(problem, relaxed.best.choice, key, rounding, polish, draws)
 
     # Nothing that a rounding or a polish says is taken on trust.
     feasible = is_feasible(problem, choice)
@@ -122,7 +146,7 @@ def _reconfigure_scenario(
     status = jnp.maximum(descent_status(problem, relaxed, tolerance), plan_status)
     status = jnp.where(input_status == Status.OK, status, input_status)
 
-    blank = partial(jnp.where, is_usable(status))
+    blank: Any = partial(jnp.where, is_usable(status))
     return Result(
         closed=blank(closed, False),
         probabilities=blank(problem.switches(relaxed.best.choice), jnp.nan),

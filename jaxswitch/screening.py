@@ -31,6 +31,16 @@ def input_faults(network: Network, demands: Float[Array, " nodes"]) -> Faults:
     }
 
 
+def out_of_range(
+    demands: Float[Array, " nodes"], potentials: Float[Array, " nodes"]
+) -> Bool[Array, ""]:
+    """Whether a solve failed, or its squares would overflow or vanish and pass for no demand."""
+    precision, highest = jnp.finfo(demands.dtype), jnp.abs(potentials).max()
+    squares = highest * jnp.stack([highest, jnp.abs(demands).max()])
+    safe = (squares > precision.tiny / precision.eps**2) & (squares < precision.max * precision.eps)
+    return ~safe.all() & jnp.any(demands != 0)
+
+
 def is_unbalanced(
     demands: Float[Array, " nodes"], groups: Int[Array, " nodes"], num_groups: int
 ) -> Bool[Array, " groups"]:

@@ -1,6 +1,7 @@
 """Preconditioned conjugate gradients on a singular Laplacian, for a block of systems at once."""
 
 import abc
+import dataclasses
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from ..topology import Topology
+from ..validation import check_count
 from .elimination import Elimination
 from .islands import island_means
 from .operator import diagonal, divide, matvec
@@ -30,6 +32,20 @@ class Solver(eqx.Module):
 
         The potentials have mean zero on each island, and are NaN where the solve failed.
         """
+
+    def rough(self, topology: Topology) -> "Solver":
+        """A cheaper solver, for searches whose outcome is checked. It needn't centre its answer."""
+        return self
+
+
+class _Unchecked(Solver):
+    """The exact elimination alone. Checking its residual would take as long again."""
+
+    def __call__(
+        self, topology: Topology, conductances: Conductances, islands: Islands
+    ) -> Callable[[Vectors, Vectors | None], Solved]:
+        substitute = Elimination()(topology, conductances, islands)
+        return lambda demands, _: (substitute(demands), jnp.ones(demands.shape[1:], jnp.int32))
 
 
 class _State(NamedTuple):
@@ -59,14 +75,20 @@ class PCG(Solver):
     def __check_init__(self) -> None:
         if self.tolerance is not None and not 0 < self.tolerance < 1:
             raise ValueError(f"`tolerance` must lie between 0 and 1, but is {self.tolerance}.")
-        if self.max_iterations < 1:
-            raise ValueError(f"`max_iterations` must be positive, but is {self.max_iterations}.")
+        check_count(self.max_iterations, "max_iterations")
+
+    def rough(self, topology: Topology) -> Solver:
+        if isinstance(self._preconditioner(topology), Elimination):
+            return _Unchecked()
+        return dataclasses.replace(self, tolerance=max(self.tolerance or 0, 1e-5))
+
+    def _preconditioner(self, topology: Topology) -> Preconditioner:
+        return self.preconditioner or (Jacobi() if topology.plan is None else Elimination())
 
     def __call__(
         self, topology: Topology, conductances: Conductances, islands: Islands
     ) -> Callable[[Vectors, Vectors | None], Solved]:
-        default = Jacobi() if topology.plan is None else Elimination()
-        preconditioner = self.preconditioner or default
+        preconditioner = self._preconditioner(topology)
         precondition = preconditioner(topology, conductances, islands)
         precision = jnp.finfo(conductances.dtype)
         tolerance = self.tolerance or (1e-10 if precision.bits == 64 else 1e-5)

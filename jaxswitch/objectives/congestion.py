@@ -15,7 +15,7 @@ from ..laplacian.islands import find_islands
 from ..laplacian.operator import drops, take
 from ..laplacian.pcg import PCG, Solver
 from ..network import Network, edge_values, is_concrete, node_values
-from ..screening import first_status, input_faults, is_unbalanced
+from ..screening import first_status, input_faults, is_unbalanced, out_of_range
 from ..status import Status
 from .energy import steady_state
 
@@ -114,9 +114,9 @@ def solve_scenario(
     state = steady_state(network.topology, conductances, demands, solver, islands)
     potentials, fall = state.potentials, drops(network.topology, state.potentials)
 
-    faults[Status.SOLVE_FAILED] = ~jnp.all(jnp.isfinite(potentials))
+    faults[Status.SOLVE_FAILED] = out_of_range(demands, potentials)
     status = first_status(faults)
-    blank = partial(jnp.where, status == Status.OK)
+    blank: Any = partial(jnp.where, status == Status.OK)
     worst = jnp.where(status == Status.DISCONNECTED, jnp.inf, jnp.nan)
     return Solution(
         potentials=blank(potentials, jnp.nan),

@@ -1,5 +1,8 @@
 """One scenario, as methods, roundings and polishes see it: vectors over the switchable edges."""
 
+import dataclasses
+from collections.abc import Callable
+
 import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Shaped
@@ -56,6 +59,20 @@ class Problem(eqx.Module):
         """A choice spread over all edges, with the fixed ones closed."""
         closed = jnp.ones(self.network.num_edges, choice.dtype)
         return closed.at[self.network.switchable].set(choice, unique_indices=True)
+
+    def rough(self) -> "Problem":
+        """The same problem with cheaper solves, for searches whose outcome is checked."""
+        return dataclasses.replace(self, solver=self.solver.rough(self.network.topology))
+
+    def factor(
+        self, choice: Shaped[Array, " switchable"]
+    ) -> Callable[[Float[Array, "nodes columns"]], Float[Array, "nodes columns"]]:
+        """Set up once for a connected choice, to solve for many columns of demands."""
+        network = self.network
+        conductances = (network.weights * self.switches(choice))[:, None]
+        islands = network.component[:, None] if network.num_components > 1 else None
+        solve = self.solver(network.topology, conductances, islands)
+        return lambda columns: solve(columns[..., None], None)[0][..., 0]
 
     def evaluate(self, choice: Shaped[Array, " switchable"], near: Point | None = None) -> Point:
         """Solve for a choice that keeps the network connected, starting from a point near it."""

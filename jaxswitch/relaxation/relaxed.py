@@ -12,7 +12,7 @@ from ..batching import map_scenarios
 from ..display import summarise
 from ..laplacian.pcg import PCG, Solver
 from ..network import Network, is_concrete, node_values
-from ..screening import first_status, is_usable
+from ..screening import first_status, is_usable, out_of_range
 from ..status import Status
 from . import posing
 from .descent import Method, Progress, descend
@@ -87,12 +87,10 @@ def relax(
 def descent_status(
     problem: Problem, progress: Progress, tolerance: Float[Array, ""]
 ) -> Int[Array, ""]:
-    congestion = progress.best.congestion
-    # Demands so small that their squares vanish would otherwise pass for no demand at all.
-    vanished = (congestion <= 0) & jnp.any(problem.demands != 0)
+    failed = ~jnp.isfinite(progress.best.congestion + progress.lower_bound)
     return first_status(
         {
-            Status.SOLVE_FAILED: ~jnp.isfinite(congestion + progress.lower_bound) | vanished,
+            Status.SOLVE_FAILED: failed | out_of_range(problem.demands, progress.best.potentials),
             Status.STEP_LIMIT: ~progress.is_certified(tolerance),
         }
     )
@@ -114,7 +112,7 @@ def _relax_batch(
         choice = posing.starting_choice(problem, start, tolerance)
         progress = descend(problem, choice, method, tolerance)
         status = jnp.maximum(status, descent_status(problem, progress, tolerance))
-        blank = partial(jnp.where, is_usable(status))
+        blank: Any = partial(jnp.where, is_usable(status))
         return Relaxation(
             probabilities=blank(problem.switches(progress.best.choice), jnp.nan),
             congestion=blank(progress.best.congestion, jnp.nan),

@@ -49,6 +49,7 @@ def best_draw(
     key: PRNGKeyArray,
     rounding: Rounding,
     polish: Polish | None,
+    draws: int,
 ) -> Choice:
     def draw(index: Array | int) -> Choice:
         rounding_key, polish_key = jax.random.split(jax.random.fold_in(key, index))
@@ -57,13 +58,13 @@ def best_draw(
 
     def keep_better(index: Array, best: tuple[Choice, Array]) -> tuple[Choice, Array]:
         choice = draw(index)
-        value = feasible_congestion(problem, choice)
+        value = feasible_congestion(problem.rough(), choice)
         return choose((value < best[1]) | (index == 0), (choice, value), best)
 
-    if rounding.draws == 1:
+    if draws == 1:
         return draw(0)
     nothing = jnp.zeros(problem.num_switchable, bool), jnp.array(jnp.inf, probabilities.dtype)
-    return jax.lax.fori_loop(0, rounding.draws, keep_better, nothing)[0]
+    return jax.lax.fori_loop(0, draws, keep_better, nothing)[0]
 
 
 def feasible_congestion(problem: Problem, choice: Choice) -> Float[Array, ""]:

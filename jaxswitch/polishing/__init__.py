@@ -1,0 +1,1 @@
+"""Improving whole switches by swaps."""

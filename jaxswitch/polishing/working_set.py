@@ -1,0 +1,105 @@
+"""Find the few edges worth swapping, and the transfer resistances among them."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
+
+from ..laplacian.operator import divide, drops, outflows, take
+from ..relaxation.problem import Problem
+from .swaps import Prices, opening_costs
+
+# Right-hand sides are solved this many at a time, which bounds the memory.
+COLUMNS = 16
+
+
+class WorkingSet(NamedTuple):
+    """Closed edges and then as many open ones, in the terms of `swaps`."""
+
+    edges: Int[Array, " edges"]
+    present: Bool[Array, " edges"]
+    transfer: Float[Array, "edges edges"]
+    drops: Float[Array, " edges"]
+
+
+def choose_working_set(
+    problem: Problem,
+    choice: Bool[Array, " switchable"],
+    appeal: Float[Array, " switchable"],
+    size: int,
+    key: PRNGKeyArray,
+) -> WorkingSet:
+    """The `size` open edges that save most, and the `size` closed edges that they best replace.
+
+    `appeal` scales each edge's claim to a place.
+    """
+    network, dtype = problem.network, problem.demands.dtype
+    closed = problem.switches(choice)
+    solve = problem.factor(choice)
+    source, target = (take(end, network.switchable) for end in (network.source, network.target))
+    root = jnp.sqrt(take(network.weights, network.switchable))
+
+    def rows_times(potentials: Array, edges: Array) -> Array:
+        fall = take(potentials, take(source, edges)) - take(potentials, take(target, edges))
+        return take(root, edges)[:, None] * fall
+
+    def response(edges: Array) -> Array:
+        """L⁺bₑ for each of these edges."""
+        columns = jnp.arange(len(edges))
+        dipoles = jnp.zeros((network.num_nodes, len(edges)), dtype)
+        dipoles = dipoles.at[take(source, edges), columns].add(take(root, edges))
+        return solve(dipoles.at[take(target, edges), columns].add(-take(root, edges)))
+
+    # Random currents on the closed edges estimate every slack at once (Spielman and Srivastava).
+    # Taking 1 − Pₑₑ as the mean square of what is left over keeps it accurate near a bridge.
+    signs = _random_signs(key, network.num_edges).astype(dtype) * closed[:, None]
+    all_roots = jnp.sqrt(network.weights)[:, None]
+    probes = outflows(network.topology, all_roots * signs).at[:, 0].set(problem.demands)
+    potentials = solve(probes)
+    falls = all_roots * drops(network.topology, potentials)
+    slack = jnp.mean((falls - signs)[:, 1:] ** 2, axis=1) + ~closed
+    scale = divide(1.0, jnp.sqrt(jnp.sum(problem.demands * potentials[:, 0])))
+    prices = Prices(scale * falls[:, 0], slack).take(network.switchable)
+
+    entering, entering_present = _best(prices.change * appeal, ~choice, size)
+
+    def try_entering(_: None, block: tuple[Array, Array]) -> tuple[None, tuple[Array, Array]]:
+        edges, present = block
+        transfer = rows_times(response(edges), jnp.arange(problem.num_switchable))
+        own = Prices(take(prices.drops, edges), 1 + transfer[edges, jnp.arange(len(edges))])
+        merit = jnp.where(present, own.change / opening_costs(prices, own, transfer), 0)
+        return None, (take(transfer, entering), jnp.nan_to_num(merit).max(1))
+
+    blocks = _blocks(entering), _blocks(entering_present)
+    among_entering, merit = jax.lax.scan(try_entering, None, blocks)[1]
+    leaving, leaving_present = _best(merit.max(0) * appeal, choice, size)
+
+    edges = jnp.concatenate([leaving, entering])
+    left = jax.lax.map(lambda block: rows_times(response(block), edges), _blocks(leaving))
+    left, corner = (jnp.hstack(list(part))[:, :size] for part in (left, among_entering))
+    return WorkingSet(
+        edges=edges,
+        present=jnp.concatenate([leaving_present, entering_present]),
+        transfer=jnp.hstack([left, jnp.vstack([left[size:].T, corner])]),
+        drops=take(prices.drops, edges),
+    )
+
+
+def _best(
+    scores: Float[Array, " items"], eligible: Bool[Array, " items"], size: int
+) -> tuple[Int[Array, " size"], Bool[Array, " size"]]:
+    # Only in float32 does `top_k` avoid a full sort on a CPU.
+    scores = jnp.where(eligible, jnp.nan_to_num(scores.astype(jnp.float32)), -1)
+    items = jax.lax.top_k(scores, size)[1]
+    return items, take(eligible, items)
+
+
+def _blocks(values: Array) -> Array:
+    return jnp.pad(values, (0, -len(values) % COLUMNS)).reshape(-1, COLUMNS)
+
+
+def _random_signs(key: PRNGKeyArray, rows: int) -> Int[Array, "rows columns"]:
+    """One random word gives a whole row, since random bits are slow to make."""
+    words = jax.random.bits(key, (rows, 1), jnp.uint32)
+    return jnp.where((words >> jnp.arange(COLUMNS, dtype=jnp.uint32)) & 1, 1, -1)
