@@ -25,6 +25,7 @@ class Network(eqx.Module):
 
     topology: Topology
     weights: Float[Array, " edges"]
+    fixed: Bool[Array, " edges"]
     switchable: Int[Array, " switchable"]  # the edges that aren't fixed
     backbone: Bool[Array, " edges"]  # the fixed edges, and the heaviest that connect the rest
     piece: Int[Array, " nodes"]  # the components of the fixed edges alone
@@ -77,10 +78,6 @@ class Network(eqx.Module):
     @property
     def target(self) -> Int[Array, " edges"]:
         return self.topology.target
-
-    @property
-    def fixed(self) -> Bool[Array, " edges"]:
-        return jnp.ones(self.num_edges, bool).at[self.switchable].set(False)
 
     @property
     def component(self) -> Int[Array, " nodes"]:
@@ -198,6 +195,7 @@ def _assemble(topology: Topology, weights: Float[Array, " edges"], fixed: Any) -
     return Network(
         topology=topology,
         weights=weights,
+        fixed=jnp.asarray(fixed),
         switchable=_indices(np.flatnonzero(~fixed)),
         backbone=jnp.asarray(fixed | links),
         piece=_indices(piece),

@@ -88,12 +88,14 @@ def search(
         second = take(walk.transfer, out) - take(first_pull, out) * first
         second_pull = jnp.where(possible, second / (take(second, out) - 1), 0)
         drops = walk.drops - first_pull * take(walk.drops, into)
+        pulls, rows = jnp.stack([first_pull, second_pull]), jnp.stack([first, second])
+        update = jnp.matmul(pulls.T, rows, precision="highest")
         swapped = jnp.where(positions == row, into, jnp.where(positions == column, out, order))
         barred_until = jnp.where(positions == out, release[0], walk.barred_until)
         barred_until = jnp.where(positions == into, release[1], barred_until)
         record = change < walk.best_change - noise
         return _Walk(
-            transfer=walk.transfer - first_pull[:, None] * first - second_pull[:, None] * second,
+            transfer=walk.transfer - update,
             drops=drops - second_pull * take(drops, out),
             order=jnp.where(possible, swapped, order),
             barred_until=jnp.where(possible, barred_until, 0),

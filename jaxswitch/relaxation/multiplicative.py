@@ -3,21 +3,36 @@
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from ..laplacian.operator import divide
 from .certificate import relative_gap
 from .descent import Method, Progress
 from .problem import Problem
 from .selection import spend
 
+Switches = Float[Array, " switchable"]
+
+_SETTLED = 12  # after this many steps the gains change slowly, and more momentum pays
+
 
 class Multiplicative(Method):
-    """s ← min(1, s · g^p / μ), with μ set to spend the budget."""
+    """s ← min(1, s · g / μ) with momentum, where μ spends the budget.
+
+    After a rejected step it falls back on s · √g, which never raises the congestion.
+    """
+
+    def init(self, problem: Problem, start: Switches) -> Switches:
+        return start
 
     def step(
-        self, problem: Problem, progress: Progress, state: None
-    ) -> tuple[Float[Array, " switchable"], None]:
-        best = progress.best
-        root = jnp.sqrt(best.gains)
-        growth = jnp.where(progress.rejections > 0, root, root * jnp.sqrt(root))
+        self, problem: Problem, progress: Progress, state: Switches
+    ) -> tuple[Switches, Switches]:
+        best, steps, rejections = progress.best, progress.steps, progress.rejections
+        root, trend = jnp.sqrt(best.gains), jnp.sqrt(divide(best.choice, state))
+        bold = best.gains * jnp.where(steps < _SETTLED, jnp.sqrt(trend), trend)
+        growth = jnp.where(rejections > 0, root, jnp.where(steps > 0, bold, root * jnp.sqrt(root)))
         choice = spend(best.choice * growth, problem.allowance)
-        floor = 1e-3 * jnp.minimum(relative_gap(best.congestion, progress.lower_bound), 1)
-        return choice + floor * (problem.uniform() - choice), None
+
+        # A switch at zero could never grow again. The floor fades with the gap.
+        gap = jnp.minimum(relative_gap(best.congestion, progress.lower_bound), 1)
+        floor = 1e-3 * gap / (1 + rejections**2)
+        return choice + floor * (problem.uniform() - choice), best.choice

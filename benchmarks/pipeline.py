@@ -1,0 +1,65 @@
+"""The relaxation and the whole pipeline, against the paper's algorithm on other solvers."""
+
+from functools import partial
+
+import jax
+import numpy as np
+
+import jaxswitch as jsw
+
+from . import peers
+from .grids import SCENARIOS, grid, load_variations, quarter_budget
+from .timing import duration, heading, race, row
+
+SOLVERS = {
+    "splu": peers.splu_solver,
+    "tuned splu": peers.tuned_splu_solver,
+    "QDLDL": peers.qdldl_solver,
+}
+
+
+def run() -> None:
+    # A loop's time for each scenario doesn't depend on their number, so the peers run a sample.
+    for name, sample in (("1354_pegase", 32), ("9241_pegase", 4)):
+        _compare(name, sample)
+
+
+def _compare(name: str, sample: int) -> None:
+    network, demands = grid(name)
+    batch, budget = load_variations(demands), quarter_budget(network)
+    grounded, key = peers.Grounded(network), jax.random.key(0)
+
+    def looped(algorithm: object, *shared: object) -> object:
+        return lambda: [algorithm(grounded, *shared, each, budget) for each in batch[:sample]]
+
+    on_device = network, jax.device_put(batch)
+    rivals = {
+        "relax": partial(jsw.relax, *on_device, budget=budget),
+        "rand_reconfig": partial(jsw.rand_reconfig, *on_device, budget=budget, key=key),
+        "reconfigure": partial(jsw.reconfigure, *on_device, budget=budget, key=key),
+    }
+    for label, solver in SOLVERS.items():
+        rivals[f"Frank-Wolfe on {label}"] = looped(peers.frank_wolfe, solver(grounded))
+        rivals[f"paper on {label}"] = looped(peers.paper_algorithm, solver(grounded))
+    timings = race(rivals | {"greedy": looped(peers.greedy)}, repeats=5 if sample > 4 else 3)
+    bounds = timings["reconfigure"].output.lower_bound[:sample]
+
+    def gap(label: str) -> str:
+        values = getattr(timings[label].output, "congestion", timings[label].output)
+        return f"{np.mean(np.asarray(values[:sample]) / bounds - 1):.2%}"
+
+    title = f"{name}, {budget - network.num_fixed} extra edges, {SCENARIOS} scenarios"
+    speedups = [f"faster than on {label}" for label in SOLVERS]
+    heading(title, "call", "per scenario", "first call", "above the bound", *speedups)
+    for ours, theirs in [
+        ("relax", "Frank-Wolfe"),
+        ("rand_reconfig", "paper"),
+        ("reconfigure", "paper"),
+    ]:
+        first, warm, output = timings[ours]
+        assert (output.status == jsw.Status.OK).all()
+        each = warm / SCENARIOS
+        ratios = [f"{timings[f'{theirs} on {on}'].warm / sample / each:.3g}×" for on in SOLVERS]
+        row([ours, duration(each), duration(first), gap(ours), *ratios])
+    for label in (*(f"paper on {label}" for label in SOLVERS), "greedy"):
+        row([label, duration(timings[label].warm / sample), "", gap(label), "", "", ""])
