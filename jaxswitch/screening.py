@@ -31,6 +31,10 @@ def input_faults(network: Network, demands: Float[Array, " nodes"]) -> Faults:
     }
 
 
+def switch_faults(switches: Float[Array, " edges"]) -> Faults:
+    return {Status.INVALID_SWITCHES: ~jnp.all((switches >= 0) & (switches < jnp.inf))}
+
+
 def out_of_range(
     demands: Float[Array, " nodes"], potentials: Float[Array, " nodes"]
 ) -> Bool[Array, ""]:

@@ -15,7 +15,7 @@ from ..laplacian.islands import find_islands
 from ..laplacian.operator import drops, take
 from ..laplacian.pcg import PCG, Solver
 from ..network import Network, edge_values, is_concrete, node_values
-from ..screening import first_status, input_faults, is_unbalanced, out_of_range
+from ..screening import first_status, input_faults, is_unbalanced, out_of_range, switch_faults
 from ..status import Status
 from .energy import steady_state
 
@@ -97,8 +97,7 @@ def solve_scenario(
     solver: Solver,
 ) -> Solution:
     """`solve_laplacian` for one scenario. It never raises."""
-    faults = input_faults(network, demands)
-    faults[Status.INVALID_SWITCHES] = ~jnp.all((switches >= 0) & (switches < jnp.inf))
+    faults = input_faults(network, demands) | switch_faults(switches)
     dtype = jnp.result_type(network.weights, switches, demands)
     conductances = (network.weights * switches).astype(dtype)
     islands, faults[Status.DISCONNECTED], inside = _survey(

@@ -1,0 +1,80 @@
+"""The paper's certificate, its rounding theorem, and the norm of its last appendix."""
+
+import math
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Bool, Float
+
+from ..laplacian.operator import divide
+from ..laplacian.pcg import PCG, Solver
+from ..network import Network, float_array
+from ..objectives.congestion import solve_laplacian
+from ..relaxation.posing import checked_budget
+from .arguments import checked_demands, checked_switches
+from .connectivity import algebraic_connectivity
+
+
+class Certificate(NamedTuple):
+    """φ(s) ≤ (1 + alpha) · φ(s*). `alpha` is infinite where the gap is too large to say so."""
+
+    frank_wolfe_gap: Float[Array, ""]
+    alpha: Float[Array, ""]
+
+
+class RoundingBound(NamedTuple):
+    """A draw's Laplacian lies within 1 ± epsilon of its mean. From 1 up, that bounds nothing."""
+
+    epsilon: Float[Array, ""]
+    vacuous: Bool[Array, ""]
+
+
+def alpha_certificate(
+    network: Network,
+    switches: ArrayLike,
+    demands: ArrayLike,
+    *,
+    budget: ArrayLike,
+    solver: Solver = PCG(),
+) -> Certificate:
+    """The paper's certificate for feasible switches. The bound in a result is never looser."""
+    switches, demands = checked_switches(network, switches), checked_demands(network, demands)
+    allowance = checked_budget(network, budget, whole=False) - network.num_fixed
+    solution = solve_laplacian(network, switches, demands, solver=solver)
+    gains, value = -solution.gradient, solution.congestion
+    most = jnp.sum(gains * network.fixed) + _sum_of_largest(gains[network.switchable], allowance)
+    gap = most - value
+    alpha = jnp.where((gap >= value) & (gap > 0), jnp.inf, gap * divide(1.0, value - gap))
+    return Certificate(gap, alpha)
+
+
+def rounding_epsilon(
+    network: Network, probabilities: ArrayLike, *, risk: float = 0.05, solver: Solver = PCG()
+) -> RoundingBound:
+    """ε = √(6 · max w · log((n − 1) / risk) / λ₂), for one Bernoulli draw before any repair."""
+    if not 0 < risk < 1:
+        raise ValueError(f"`risk` must lie between 0 and 1, but is {risk}.")
+    connectivity = algebraic_connectivity(network, probabilities, solver=solver)
+    spread = 6 * network.weights.max() * math.log(max(network.num_nodes - 1, 1) / risk)
+    epsilon = jnp.sqrt(spread / connectivity)
+    return RoundingBound(epsilon, ~(epsilon < 1))
+
+
+def hexagon_norm(vector: ArrayLike, budget: ArrayLike) -> Float[Array, "..."]:
+    """max(‖u‖₁, q · ‖u‖∞) over the last axis.
+
+    >>> print(hexagon_norm([3.0, -1.0, 1.0], 2), hexagon_dual_norm([3.0, -1.0, 1.0], 2))
+    6.0 2.0
+    """
+    sizes = jnp.abs(float_array(vector, "vector"))
+    return jnp.maximum(sizes.sum(-1), budget * sizes.max(-1))
+
+
+def hexagon_dual_norm(vector: ArrayLike, budget: ArrayLike) -> Float[Array, "..."]:
+    """The mean of the q largest magnitudes over the last axis."""
+    return _sum_of_largest(jnp.abs(float_array(vector, "vector")), budget) / budget
+
+
+def _sum_of_largest(values: Float[Array, "... items"], count: ArrayLike) -> Float[Array, "..."]:
+    shares = jnp.clip(jnp.expand_dims(count, -1) - jnp.arange(values.shape[-1]), 0, 1)
+    return jnp.sum(jnp.sort(values, descending=True) * shares, -1)
