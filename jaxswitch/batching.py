@@ -13,7 +13,6 @@ from .topology import Topology
 
 Output = TypeVar("Output")
 
-_CPU_CHUNK = 16  # enough to share the index arithmetic, few enough to stay in cache
 _CHUNK_BYTES = 2**31
 
 
@@ -22,7 +21,9 @@ def default_chunk_size(topology: Topology, extra_values: int = 0) -> int:
     slots = 0 if topology.plan is None else topology.plan.num_slots(topology.num_nodes)
     values = 4 * slots + 12 * (topology.num_nodes + topology.num_edges) + extra_values
     fitting = max(1, _CHUNK_BYTES // (8 * values))
-    return min(fitting, _CPU_CHUNK) if jax.default_backend() == "cpu" else fitting
+    # A CPU wants enough to share the index arithmetic, and few enough to stay in its cache.
+    cached = 8 if values > 30_000 else 16 if values > 15_000 else 32
+    return min(fitting, cached) if jax.default_backend() == "cpu" else fitting
 
 
 def map_chunks(function: Callable[[Any], Output], batch: PyTree[Array], size: int) -> Output:

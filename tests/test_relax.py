@@ -100,5 +100,5 @@ def test_selection_agrees_with_sorting():
         scores = rng.lognormal(0, 4, 30).round(1)
         chosen, threshold, spent = select(scores, float(count))
         assert set(np.flatnonzero(chosen)) == set(np.argsort(-scores, kind="stable")[:count])
-        assert count == 0 or threshold == pytest.approx(np.sort(scores)[-count], rel=1e-4)
+        assert (scores > threshold).sum() <= count <= (scores >= threshold).sum()
         assert spent.sum() == pytest.approx(count) and spent.max() <= 1

@@ -38,7 +38,11 @@ def opening_costs(
 
 
 class _Walk(NamedTuple):
+    # The last move's two rank-one updates wait for the next move. Applied at once, XLA would fuse
+    # their gathers into the update and repeat them for every entry.
     transfer: Float[Array, "edges edges"]
+    pulls: Float[Array, "2 edges"]
+    rows: Float[Array, "2 edges"]
     drops: Float[Array, " edges"]
     order: Int[Array, " edges"]  # the closed edges, then the open ones
     barred_until: Int[Array, " edges"]
@@ -56,51 +60,55 @@ def search(
 ) -> Bool[Array, " edges"]:
     """Which edges are closed at the best point of a walk that starts with the first half closed.
 
-    Each move is the best swap, even uphill, and may not be undone for a few moves. Edges that
-    aren't `present` are padding.
+    Each move is the best swap, even uphill, and may not be undone for a few moves. The drops are
+    scaled to a congestion of 1. Edges that aren't `present` are padding.
     """
-    half = len(drops) // 2
-    positions = jnp.arange(2 * half, dtype=jnp.int32)
-    sign = jnp.where(positions < half, -1, 1).astype(drops.dtype)
-    noise = 16 * jnp.finfo(drops.dtype).eps  # the drops are scaled to a congestion of 1
+    half, positions = len(drops) // 2, jnp.arange(len(drops), dtype=jnp.int32)
+    noise = 16 * jnp.finfo(drops.dtype).eps
+
+    def best_swap(walk: _Walk, transfer: Array, now: Array) -> tuple[Array, Array, Array]:
+        def entries(rows: Array, columns: Array) -> Array:
+            return take(transfer.ravel(), rows * len(transfer) + columns)
+
+        closed, opened = walk.order[:half], walk.order[half:]
+        leaving = Prices(take(walk.drops, closed), 1 - entries(closed, closed))
+        entering = Prices(take(walk.drops, opened), 1 + entries(opened, opened))
+        costs = opening_costs(leaving, entering, entries(closed[:, None], opened))
+        changes = costs + (walk.change - entering.change)
+        barred = take(walk.barred_until, walk.order) > now
+        allowed = ~(barred[:half, None] | barred[half:]) | (changes < walk.best_change - noise)
+        changes = jnp.where(allowed & present[:half, None] & present[half:], changes, jnp.inf)
+        # A plain minimum vectorises, which an argmin over the whole table would not.
+        row = jax.lax.argmin(changes.min(1), 0, jnp.int32)
+        column = jax.lax.argmin(take(changes, row), 0, jnp.int32)
+        return changes[row, column], row, half + column
 
     def move(walk: _Walk, turn: tuple[Array, Array]) -> tuple[_Walk, None]:
         now, release = turn
-        order, closed, opened = walk.order, walk.order[:half], walk.order[half:]
-        slack = 1 + sign * _entries(walk.transfer, order, order)
-        leaving = Prices(take(walk.drops, closed), slack[:half])
-        entering = Prices(take(walk.drops, opened), slack[half:])
-        between = _entries(walk.transfer, closed[:, None], opened)
-        changes = walk.change + opening_costs(leaving, entering, between) - entering.change
+        transfer = walk.transfer - sum(map(jnp.outer, walk.pulls, walk.rows))
+        change, row, column = best_swap(walk, transfer, now)
+        out, into, possible = take(walk.order, row), take(walk.order, column), change < jnp.inf
 
-        barred = take(walk.barred_until, order) > now
-        allowed = ~(barred[:half, None] | barred[half:]) | (changes < walk.best_change - noise)
-        allowed &= present[:half, None] & present[half:]
-        changes = jnp.where(allowed, changes, jnp.inf).ravel()
-        pick = jax.lax.argmin(changes, 0, jnp.int32)
-        change, row, column = take(changes, pick), pick // half, half + pick % half
-        possible = change < jnp.inf
-
-        # Two rank-one updates. Closing comes first, as the edge to open may be a bridge until then.
-        out, into = take(order, row), take(order, column)
-        first = take(walk.transfer, into)
+        # Closing comes first, as the edge to open may be a bridge until then.
+        first = take(transfer, into)
         first_pull = jnp.where(possible, first / (take(first, into) + 1), 0)
-        second = take(walk.transfer, out) - take(first_pull, out) * first
+        second = take(transfer, out) - take(first_pull, out) * first
         second_pull = jnp.where(possible, second / (take(second, out) - 1), 0)
         drops = walk.drops - first_pull * take(walk.drops, into)
-        pulls, rows = jnp.stack([first_pull, second_pull]), jnp.stack([first, second])
-        update = jnp.matmul(pulls.T, rows, precision="highest")
-        swapped = jnp.where(positions == row, into, jnp.where(positions == column, out, order))
+
+        order = jnp.where(positions == row, into, jnp.where(positions == column, out, walk.order))
         barred_until = jnp.where(positions == out, release[0], walk.barred_until)
         barred_until = jnp.where(positions == into, release[1], barred_until)
         record = change < walk.best_change - noise
         return _Walk(
-            transfer=walk.transfer - update,
+            transfer=transfer,
+            pulls=jnp.stack([first_pull, second_pull]),
+            rows=jnp.stack([first, second]),
             drops=drops - second_pull * take(drops, out),
-            order=jnp.where(possible, swapped, order),
+            order=jnp.where(possible, order, walk.order),
             barred_until=jnp.where(possible, barred_until, 0),
             change=jnp.where(possible, change, walk.change),
-            best_order=jnp.where(record, swapped, walk.best_order),
+            best_order=jnp.where(record, order, walk.best_order),
             best_change=jnp.where(record, change, walk.best_change),
         ), None
 
@@ -108,11 +116,7 @@ def search(
     turns = jnp.arange(moves, dtype=jnp.int32)
     spells = jax.random.randint(key, (2, moves), 3, 10, jnp.int32)
     spells = spells.at[1].set(jnp.minimum(spells[1] // 2, present[:half].sum(dtype=jnp.int32) // 3))
-    zero = jnp.zeros((), drops.dtype)
-    start = _Walk(transfer, drops, positions, 0 * positions, zero, positions, zero)
+    zero, none = jnp.zeros((), drops.dtype), jnp.zeros((2, len(drops)), drops.dtype)
+    start = _Walk(transfer, none, none, drops, positions, 0 * positions, zero, positions, zero)
     walk, _ = jax.lax.scan(move, start, (turns, (turns + 1 + spells).T))
-    return jnp.zeros(2 * half, bool).at[walk.best_order[:half]].set(True)
-
-
-def _entries(matrix: Array, rows: Int[Array, "..."], columns: Int[Array, "..."]) -> Array:
-    return take(matrix.ravel(), rows * len(matrix) + columns)
+    return jnp.zeros(len(drops), bool).at[walk.best_order[:half]].set(True)

@@ -10,7 +10,7 @@ Count = Real[Array, ""]
 
 
 def cutoff(scores: Float[Array, " items"], count: Count) -> Float[Array, ""]:
-    """The `count`-th largest of non-negative scores, to float32's precision."""
+    """A value between the `count`-th largest non-negative score and the next, as float32 sees them."""
     ranks = _ranks(scores)
     return jnp.max(jnp.where(ranks <= _cutoff_rank(ranks, count), scores, 0), initial=0)
 
@@ -61,12 +61,15 @@ def _ranks(scores: Float[Array, " items"]) -> Array:
 
 
 def _cutoff_rank(ranks: Array, count: Count) -> Array:
-    """The largest integer that at least `count` ranks reach, found one bit at a time."""
+    """An integer that `count` ranks reach, or else the largest that more reach, bit by bit."""
 
-    def try_bit(found: Array, bit: Array) -> tuple[Array, None]:
-        enough = jnp.sum(ranks >= found + bit, dtype=jnp.int32) >= count
-        return jnp.where(enough, found + bit, found), None
+    def try_bit(state: tuple[Array, Array]) -> tuple[Array, Array]:
+        found, bit = state
+        reached = jnp.sum(ranks >= found + bit, dtype=jnp.int32)
+        return jnp.where(reached >= count, found + bit, found), jnp.where(
+            reached == count, 0, bit >> 1
+        )
 
     # Scaled scores lie below 2, whose bits are 2³⁰.
-    bits = 2 ** jnp.arange(29, -1, -1, dtype=jnp.int32)
-    return jax.lax.scan(try_bit, jnp.int32(0), bits)[0]
+    start = jnp.int32(0), jnp.int32(2**29)
+    return jax.lax.while_loop(lambda state: state[1] > 0, try_bit, start)[0]
