@@ -10,6 +10,7 @@ from scipy.sparse.linalg import splu
 import jaxswitch as jsw
 
 Solve = Callable[[np.ndarray, np.ndarray], np.ndarray]
+_RANDOM = np.random.default_rng(0)
 
 
 class Grounded:
@@ -88,7 +89,7 @@ def paper_algorithm(grid: Grounded, solve: Solve, demands: np.ndarray, budget: i
     """The congestion after Frank-Wolfe, one Bernoulli draw and its repair."""
     chances, _ = frank_wolfe(grid, solve, demands, budget)
     floor = np.log(len(demands) / 0.05) / len(demands)
-    drawn = np.random.default_rng(0).random(len(chances)) < np.maximum(chances, floor)
+    drawn = _RANDOM.random(len(chances)) < np.maximum(chances, floor)
     closed = np.zeros(len(chances))
     closed[np.argpartition(chances + 2 * drawn + 4 * grid.fixed, -budget)[-budget:]] = 1
     return demands[1:] @ solve(closed, demands[1:])

@@ -27,7 +27,7 @@ def run() -> None:
 def _compare(name: str, sample: int) -> None:
     network, demands = grid(name)
     batch, budget = load_variations(demands), quarter_budget(network)
-    grounded, key = peers.Grounded(network), jax.random.key(0)
+    grounded, key = peers.Grounded(network), jax.random.split(jax.random.key(0), SCENARIOS)
 
     def looped(algorithm: object, *shared: object) -> object:
         return lambda: [algorithm(grounded, *shared, each, budget) for each in batch[:sample]]

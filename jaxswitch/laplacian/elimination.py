@@ -51,7 +51,7 @@ def _factor(topology: Topology, conductances: Conductances, islands: Islands) ->
         return add_at(slots, row[0], left * (right / jnp.maximum(divisor, tiny))), None
 
     slots = segment_sum(conductances, plan.edge_slot, plan.num_slots(num_nodes)).at[ONE].set(1)
-    slots, _ = jax.lax.scan(update, slots, tuple(plan.updates))
+    slots, _ = jax.lax.scan(update, slots, plan.updates)
 
     spokes, pivots, core = jnp.split(slots[:ONE], [plan.centre.size, plan.centre.size + num_nodes])
     inverse_pivots = divide(1.0, pivots)

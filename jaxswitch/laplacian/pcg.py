@@ -14,7 +14,7 @@ from ..topology import Topology
 from ..validation import check_count
 from .elimination import Elimination
 from .islands import island_means
-from .operator import diagonal, divide, matvec
+from .operator import diagonal, divide, matvec, take
 from .preconditioner import Conductances, Islands, Jacobi, Preconditioner, Vectors
 
 PerSystem = Float[Array, "demands scenarios"]
@@ -134,29 +134,28 @@ class PCG(Solver):
 
             def recompute_residual(state: _State) -> _State:
                 residual = centre(demands - laplacian(state.solution))
-                rounding = _norm(diagonal(topology, conductances)[:, None] * state.solution)
+                levels = jnp.abs(take(state.solution, topology.source))
+                rounding = _norm(diagonal(topology, conductances[:, None] * levels))
                 restarted = state._replace(residual=residual, energy=jnp.zeros_like(size))
                 return judge(restarted, target + 4 * precision.eps * rounding)
 
             def descend(state: _State) -> _State:
-                state = jax.lax.while_loop(_any_running, iterate, state)
-                # The running residual is the true one after one iteration, and drifts after that.
-                drifted = jnp.any(state.iterations > 1)
-                return jax.lax.cond(drifted, recompute_residual, lambda state: state, state)
+                # The running residual drifts from the true one, which alone may end the solve.
+                return recompute_residual(jax.lax.while_loop(_any_running, iterate, state))
 
-            solution, residual = jnp.zeros_like(demands), demands
-            if guess is not None and not isinstance(preconditioner, Elimination):
+            zeros, no = jnp.zeros_like(size), jnp.zeros(size.shape, bool)
+            solution, residual, spent = jnp.zeros_like(demands), demands, no.astype(jnp.int32)
+            if isinstance(preconditioner, Elimination):
+                # Its own answer is nearly always good enough, and then the loop never starts.
+                solution, spent = precondition(demands), spent + 1
+                residual = centre(demands - laplacian(solution))
+            elif guess is not None:
                 guess = guess * divide(1.0, scale)
                 remainder = centre(demands - laplacian(guess))
                 helps = _norm(remainder) < size
-                solution, residual = (
-                    jnp.where(helps, guess, 0),
-                    jnp.where(helps, remainder, demands),
-                )
-            zeros, no = jnp.zeros_like(size), jnp.zeros(size.shape, bool)
-            start = _State(
-                solution, residual, jnp.zeros_like(demands), zeros, no.astype(jnp.int32), no, no
-            )
+                solution = jnp.where(helps, guess, 0)
+                residual = jnp.where(helps, remainder, demands)
+            start = _State(solution, residual, jnp.zeros_like(demands), zeros, spent, no, no)
             state = jax.lax.while_loop(_any_running, descend, judge(start, target))
             potentials = centre(state.solution) * jnp.where(state.converged, scale, jnp.nan)
             return potentials, state.iterations

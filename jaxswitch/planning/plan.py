@@ -26,7 +26,7 @@ class EliminationPlan(NamedTuple):
     """
 
     edge_slot: Int[ArrayLike, " edges"]
-    updates: Int[ArrayLike, "4 update_rows update_width"]  # target, left, right, divisor
+    updates: tuple[Int[ArrayLike, "update_rows update_width"], ...]  # target, left, right, divisor
     centre: Int[ArrayLike, "rows width"]
     neighbour: Int[ArrayLike, "rows width"]
     core: Int[ArrayLike, " core"]
@@ -64,7 +64,7 @@ def plan_elimination(
     idle = slots.count + np.array([[SPARE], [ONE], [ONE], [ONE]])
     return EliminationPlan(
         edge_slot=slots.find(source, target),
-        updates=_rows(phases, update_width, idle),
+        updates=tuple(_rows(phases, update_width, idle)),
         centre=_rows([stars.centre for stars in rounds], width, 0),
         neighbour=_rows([stars.neighbour for stars in rounds], width, 0),
         core=core,
