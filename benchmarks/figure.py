@@ -1,4 +1,4 @@
-"""The paper's figure: bounds and time against the size of a random graph. It writes docs/scaling.png."""
+"""The paper's figure: bounds and time against network size. It writes docs/scaling.png."""
 
 from functools import partial
 from pathlib import Path

@@ -35,8 +35,8 @@ _MESSAGES = {
         "the bound is looser than asked for: raise `max_steps` or `tolerance`."
     ),
     Status.SOLVE_FAILED: (
-        "A Laplacian solve did not converge, or left the range of its dtype. Compute in float64, rescale extreme weights or "
-        "demands, or raise `PCG(max_iterations=...)`."
+        "A Laplacian solve did not converge, or left the range of its dtype. Compute in float64, "
+        "rescale extreme weights or demands, or raise `PCG(max_iterations=...)`."
     ),
     Status.DISCONNECTED: "The open switches cut off nodes whose demands don't sum to zero.",
     Status.UNBALANCED_DEMANDS: (

@@ -40,7 +40,7 @@ def test_systematic_sampling_keeps_the_budget_and_each_probability():
 
 def test_a_working_set_holds_the_true_transfer_resistances():
     network, demands = oracles.random_problem(0, 30, 70)
-    problem, choice = Problem(network, demands, jnp.float64(9), jsw.PCG()), np.arange(41) < 9
+    problem, choice = Problem(network, demands, jnp.float64(9), jsw.PCG()), jnp.arange(41) < 9
     found = jax.jit(lambda: choose_working_set(problem.rough(), choice, jnp.ones(41), 20, KEY))()
     present, edges = np.asarray(found.present), np.asarray(found.edges)
     assert present.sum() == 29 and (choice[edges] == (np.arange(40) < 20))[present].all()

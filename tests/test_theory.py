@@ -25,6 +25,7 @@ def dense_congestion(switches):
 
 
 dense_hessian = jax.jit(jax.hessian(dense_congestion))
+curvature = jax.jit(jax.value_and_grad(lambda s, u: u @ dense_hessian(s) @ u))
 
 
 def dense_resistances(switches):
@@ -102,14 +103,26 @@ def test_what_holds_of_the_bound_on_the_backbone():
     assert max(map(dense_congestion, POINTS)) <= dense_congestion(BACKBONE) <= ceiling
 
 
-def test_generalised_self_concordance():
+def test_self_concordance_along_any_line():
     constant = theory.self_concordance(NETWORK)
     assert constant == pytest.approx(3 * np.linalg.norm(WEIGHTS * dense_resistances(BACKBONE)))
-    # The gradient of uᵀHu is the worst v.
-    curvature = jax.jit(jax.value_and_grad(lambda s, u: u @ dense_hessian(s) @ u))
-    for switches, direction in itertools.product([BACKBONE, *POINTS], np.eye(45)):
-        second, third = curvature(switches, direction)
-        assert np.linalg.norm(third) <= constant * second
+    directions = np.r_[np.eye(45), np.random.default_rng(0).normal(size=(20, 45))]
+    for switches, direction in itertools.product([BACKBONE, *POINTS], directions):
+        second, slope = curvature(switches, direction)
+        assert abs(slope @ direction) <= constant * np.linalg.norm(direction) * second
+
+
+def test_self_concordance_is_false_in_mixed_directions():
+    # As the drop along u's edge tends to zero, uᵀHu vanishes as its square but D³φ[v, u, u] doesn't.
+    triangle = jsw.Network.from_edges([0, 0, 1], [1, 2, 2], np.ones(3), fixed=[1, 1, 0])
+    demands, along = np.array([-2.001, 1.001, 1]), np.array([0.0, 0, 1])
+
+    def bend(first):
+        hessian = theory.hessian_vector_product(triangle, [first, 1, 0.5], demands, along)
+        return along @ hessian
+
+    third = (bend(1 + 1e-7) - bend(1 - 1e-7)) / 2e-7
+    assert abs(third) > 100 * theory.self_concordance(triangle) * bend(1.0)
 
 
 @pytest.mark.parametrize("tolerance", [1e-3, 1e-5])
@@ -139,7 +152,7 @@ def test_the_alpha_certificate_holds_and_ours_is_tighter():
         gap, alpha = theory.alpha_certificate(NETWORK, relaxed.probabilities, DEMANDS, budget=27)
         gradient = jax.grad(dense_congestion)(relaxed.probabilities)
         oracle = linprog(gradient, np.ones((1, 45)), [27], bounds=[(low, 1) for low in BACKBONE])
-        assert gap == pytest.approx(gradient @ relaxed.probabilities - oracle.fun, rel=1e-5)
+        assert gap == pytest.approx(float(gradient @ relaxed.probabilities) - oracle.fun, rel=1e-5)
         assert relaxed.congestion / (1 + alpha) <= relaxed.lower_bound <= best.congestion
 
 

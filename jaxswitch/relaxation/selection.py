@@ -10,7 +10,7 @@ Count = Real[Array, ""]
 
 
 def cutoff(scores: Float[Array, " items"], count: Count) -> Float[Array, ""]:
-    """A value between the `count`-th largest non-negative score and the next, as float32 sees them."""
+    """A value between the `count`-th largest non-negative score and the next, to within 1e-7."""
     ranks = _ranks(scores)
     return jnp.max(jnp.where(ranks <= _cutoff_rank(ranks, count), scores, 0), initial=0)
 
@@ -50,8 +50,8 @@ def spend(shares: Float[Array, " items"], count: Count) -> Float[Array, " items"
         return (scale > previous) & (step < 100)
 
     scale = divide(count, shares.sum())
-    scale, _, _ = jax.lax.while_loop(rising, rescale, (scale, jnp.zeros_like(scale), 0))
-    return jnp.minimum(scale * shares, 1)
+    start = scale, jnp.zeros_like(scale), jnp.int32(0)
+    return jnp.minimum(jax.lax.while_loop(rising, rescale, start)[0] * shares, 1)
 
 
 def _ranks(scores: Float[Array, " items"]) -> Array:

@@ -10,7 +10,7 @@ from .feasibility import repair
 
 
 class Systematic(Rounding):
-    """Madow's sampling: lay the probabilities end to end, and pick at unit steps from a random start.
+    """Madow's sampling: lay the probabilities end to end, and pick at randomly shifted unit steps.
 
     Where the fixed edges don't span the network, connecting a draw shifts the probabilities.
     """

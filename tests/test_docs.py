@@ -1,0 +1,24 @@
+import re
+from pathlib import Path
+
+import pytest
+
+import jaxswitch as jsw
+
+ROOT = Path(__file__).parents[1]
+PAGES = {
+    page.name: page.read_text("utf-8") for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", sorted(name for name in PAGES if "```python" in PAGES[name]))
+def test_the_examples_run(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    exec("\n".join(re.findall(r"```python\n(.*?)```", PAGES[name], re.DOTALL)), {"__name__": name})
+
+
+def test_every_public_name_is_in_the_manual():
+    manual = "\n".join(PAGES.values())
+    names = [*jsw.__all__, *jsw.theory.__all__]
+    assert [name for name in names if not re.search(rf"`(\w+\.)*{name}\b", manual)] == []
