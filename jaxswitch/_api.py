@@ -17,8 +17,8 @@ from .reconfiguration import rand_reconfig, reconfigure
 from .relaxation.descent import Method
 from .relaxation.frank_wolfe import FrankWolfe
 from .relaxation.multiplicative import Multiplicative
-from .relaxation.relaxed import Relaxation, relax
-from .result import Result
+from .relaxed import relax
+from .result import Relaxation, Result
 from .rounding.bernoulli import Bernoulli, Redraw, Shrinkage
 from .rounding.drawing import Polish, Rounding
 from .rounding.sharpening import Sharpen

@@ -12,7 +12,7 @@ from .status import Status
 def summarise(result: Any, formats: dict[str, str]) -> str:
     """The named fields and the status. A batch shows each field's range."""
     name = type(result).__name__
-    if not all(_is_visible(getattr(result, field)) for field in (*formats, "status")):
+    if not all(map(_is_visible, jax.tree.leaves(result))) or result.status is None:
         return f"{name}(status={result.status!r}, ...)"
     status = np.asarray(result.status)
     parts = [f"scenarios={status.shape}"] if status.ndim else []

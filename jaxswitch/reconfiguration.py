@@ -10,16 +10,16 @@ from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 
 from . import diagnosis
 from .batching import map_scenarios
+from .derivatives import constant, unknown_derivative
 from .laplacian.pcg import PCG, Solver
 from .network import Network, is_concrete, node_values
 from .objectives.energy import steady_state
 from .polishing.exchange import Exchange
 from .relaxation import posing
 from .relaxation.certificate import relative_gap
-from .relaxation.descent import Method, descend
+from .relaxation.descent import Method, descend, descent_status
 from .relaxation.frank_wolfe import FrankWolfe
 from .relaxation.multiplicative import Multiplicative
-from .relaxation.relaxed import descent_status
 from .result import Result
 from .rounding.bernoulli import Bernoulli
 from .rounding.drawing import Polish, Rounding, best_draw
@@ -128,11 +128,11 @@ def _reconfigure_scenario(
     key: PRNGKeyArray,
     start: Float[Array, " edges"] | None,
 ) -> Result:
-    tolerance, method, rounding, polish, draws, solver = recipe
+    tolerance, method, rounding, polish, draws, solver = constant(recipe)
     problem, input_status = posing.pose(network, demands, budget, solver)
 
-    relaxed = descend(problem, posing.starting_choice(problem, start, tolerance), method, tolerance)
-    choice = best_draw(problem, relaxed.best.choice, key, rounding, polish, draws)
+    relaxed = descend(constant(problem), start, method, tolerance)
+    choice = best_draw(constant(problem), relaxed.best.choice, key, rounding, polish, draws)
 
     # Nothing that a rounding or a polish says is taken on trust.
     feasible = is_feasible(problem, choice)
@@ -147,17 +147,21 @@ def _reconfigure_scenario(
     status = jnp.where(input_status == Status.OK, status, input_status)
 
     blank: Any = partial(jnp.where, is_usable(status))
+
+    def searched(value: Array) -> Array:
+        return blank(unknown_derivative(constant(value), congestion), jnp.nan)
+
     return Result(
         closed=blank(closed, False),
-        probabilities=blank(problem.switches(relaxed.best.choice), jnp.nan),
         potentials=blank(potentials, jnp.nan),
         flows=blank(flows, jnp.nan),
         congestion=blank(congestion, jnp.nan),
-        relaxed_congestion=blank(relaxed.best.congestion, jnp.nan),
-        lower_bound=blank(relaxed.lower_bound, jnp.nan),
-        gap=blank(relative_gap(congestion, relaxed.lower_bound), jnp.nan),
         steps=relaxed.steps,
         status=status,
+        _probabilities=searched(problem.switches(relaxed.best.choice)),
+        _relaxed_congestion=searched(relaxed.best.congestion),
+        _lower_bound=searched(relaxed.lower_bound),
+        _gap=searched(relative_gap(congestion, relaxed.lower_bound)),
     )
 
 

@@ -16,6 +16,7 @@ class Status(enum.IntEnum):
     INVALID_SWITCHES = 7
     INVALID_BUDGET = 8
     INFEASIBLE_ROUNDING = 9
+    INVALID_SMOOTHING = 10
 
     @property
     def usable(self) -> bool:
@@ -49,5 +50,6 @@ _MESSAGES = {
         "The budget is NaN, or too small to hold the fixed edges and connect the network: see "
         "`network.min_budget`."
     ),
+    Status.INVALID_SMOOTHING: "A traced `smoothing` must be positive and finite.",
     Status.INFEASIBLE_ROUNDING: "The rounding overspent the budget or split the network.",
 }

@@ -46,17 +46,18 @@ def find_islands(network: Network, closed: Bool[Array, " edges"]) -> Int[Array, 
     return grow_forest(network.source, network.target, priority, labels)[1]
 
 
-def island_means(
+def centre_islands(
     values: Float[Array, "nodes demands scenarios"], islands: Int[Array, "nodes scenarios"] | None
 ) -> Float[Array, "nodes demands scenarios"]:
-    """At each node, the mean of `values` over its island. None stands for a single island."""
+    """`values` less their mean over each island. None stands for a single island."""
 
     def overall() -> Array:
-        return jnp.broadcast_to(values.mean(0), values.shape)
+        return values - values.mean(0)
 
     def by_label(values: Array, labels: Array) -> Array:
         sizes = segment_sum(jnp.ones((len(labels), 1), values.dtype), labels, len(labels))
-        return take(segment_sum(values, labels, len(labels)), labels) / take(sizes, labels)
+        totals = segment_sum(values, labels, len(labels))
+        return values - take(totals, labels) / take(sizes, labels)
 
     if islands is None:
         return overall()

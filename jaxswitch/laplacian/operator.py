@@ -36,7 +36,8 @@ def outflows(
 ) -> Float[Array, "nodes *batch"]:
     """Aᵀ f: the net flow out of each node."""
     leaving = segment_sum(flows, topology.source, topology.num_nodes)
-    return add_at(leaving, topology.target, -flows)
+    arriving = leaving.at[topology.target]
+    return arriving.subtract(flows, mode="promise_in_bounds", wrap_negative_indices=False)
 
 
 def matvec(

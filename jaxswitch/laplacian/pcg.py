@@ -1,8 +1,8 @@
 """Preconditioned conjugate gradients on a singular Laplacian, for a block of systems at once."""
 
 import abc
-import dataclasses
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import equinox as eqx
@@ -13,7 +13,7 @@ from jaxtyping import Array, Bool, Float, Int
 from ..topology import Topology
 from ..validation import check_count
 from .elimination import Elimination
-from .islands import island_means
+from .islands import centre_islands
 from .operator import diagonal, divide, matvec, take
 from .preconditioner import Conductances, Islands, Jacobi, Preconditioner, Vectors
 
@@ -78,9 +78,7 @@ class PCG(Solver):
         check_count(self.max_iterations, "max_iterations")
 
     def rough(self, topology: Topology) -> Solver:
-        if isinstance(self._preconditioner(topology), Elimination):
-            return _Unchecked()
-        return dataclasses.replace(self, tolerance=max(self.tolerance or 0, 1e-5))
+        return _Unchecked() if isinstance(self._preconditioner(topology), Elimination) else self
 
     def _preconditioner(self, topology: Topology) -> Preconditioner:
         return self.preconditioner or (Jacobi() if topology.plan is None else Elimination())
@@ -96,8 +94,7 @@ class PCG(Solver):
         def laplacian(vectors: Vectors) -> Vectors:
             return matvec(topology, conductances[:, None], vectors)
 
-        def centre(vectors: Vectors) -> Vectors:
-            return vectors - island_means(vectors, islands)
+        centre = partial(centre_islands, islands=islands)
 
         def solve(demands: Vectors, guess: Vectors | None) -> Solved:
             # Without the scaling, the squares of tiny cotangents would underflow.
@@ -148,7 +145,7 @@ class PCG(Solver):
             if isinstance(preconditioner, Elimination):
                 # Its own answer is nearly always good enough, and then the loop never starts.
                 solution, spent = precondition(demands), spent + 1
-                residual = centre(demands - laplacian(solution))
+                residual = demands - laplacian(solution)
             elif guess is not None:
                 guess = guess * divide(1.0, scale)
                 remainder = centre(demands - laplacian(guess))

@@ -9,8 +9,11 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from ..batching import choose
+from ..screening import first_status, out_of_range
+from ..status import Status
 from ..validation import check_count
 from .problem import Point, Problem
+from .selection import spend
 
 
 class Progress(NamedTuple):
@@ -57,10 +60,13 @@ class Method(eqx.Module):
 
 def descend(
     problem: Problem,
-    start: Float[Array, " switchable"],
+    switches: Float[Array, " edges"] | None,
     method: Method,
     tolerance: Float[Array, ""],
 ) -> Progress:
+    """Descend from uniform switches, or from any `switches` scaled to the budget."""
+    start = _starting_choice(problem, switches, tolerance)
+
     def unfinished(carry: tuple[Progress, Array, Any]) -> Array:
         progress = carry[0]
         going = ~progress.is_certified(tolerance) & (progress.steps < method.max_steps)
@@ -83,3 +89,27 @@ def descend(
     progress = Progress(blank, blank.lower_bound, jnp.int32(-1), jnp.int32(0))
     carry = progress, start, method.init(problem, start)
     return jax.lax.while_loop(unfinished, advance, carry)[0]
+
+
+def descent_status(
+    problem: Problem, progress: Progress, tolerance: Float[Array, ""]
+) -> Int[Array, ""]:
+    failed = ~jnp.isfinite(progress.best.congestion + progress.lower_bound)
+    return first_status(
+        {
+            Status.SOLVE_FAILED: failed | out_of_range(problem.demands, progress.best.potentials),
+            Status.STEP_LIMIT: ~progress.is_certified(tolerance),
+        }
+    )
+
+
+def _starting_choice(
+    problem: Problem, start: Float[Array, " edges"] | None, tolerance: Float[Array, ""]
+) -> Float[Array, " switchable"]:
+    if start is None:
+        return problem.uniform()
+    shares = jnp.clip(jnp.nan_to_num(start[problem.network.switchable]), 0, 1)
+    choice = spend(shares.astype(problem.demands.dtype), problem.allowance)
+    # Zeros could disconnect the network, and a multiplicative step would never lift them.
+    blend = jnp.clip(tolerance / 10, 1e-6, 0.1).astype(choice.dtype)
+    return choice + blend * (problem.uniform() - choice)

@@ -9,13 +9,13 @@ from jaxtyping import Array, Float, Int, Real
 
 from .. import diagnosis
 from ..batching import default_chunk_size
+from ..derivatives import constant
 from ..laplacian.pcg import Solver
 from ..network import Network, edge_values, float_array, is_concrete
 from ..screening import first_status, input_faults
 from ..status import Status
 from ..validation import check_count
 from .problem import Problem
-from .selection import spend
 
 
 def pose(
@@ -39,19 +39,6 @@ def pose(
     return problem, status
 
 
-def starting_choice(
-    problem: Problem, start: Float[Array, " edges"] | None, tolerance: Float[Array, ""]
-) -> Float[Array, " switchable"]:
-    """The feasible choice to start from: uniform, or any `start` scaled to the budget."""
-    if start is None:
-        return problem.uniform()
-    shares = jnp.clip(jnp.nan_to_num(start[problem.network.switchable]), 0, 1)
-    choice = spend(shares.astype(problem.demands.dtype), problem.allowance)
-    # Zeros could disconnect the network, and a multiplicative step would never lift them.
-    blend = jnp.clip(tolerance / 10, 1e-6, 0.1).astype(choice.dtype)
-    return choice + blend * (problem.uniform() - choice)
-
-
 def checked_budget(network: Network, budget: Any, *, whole: bool) -> Float[Array, "*scenarios"]:
     budget = float_array(budget, "budget")
     if is_concrete(budget):
@@ -63,12 +50,22 @@ def checked_tolerance(tolerance: Any) -> Float[Array, ""]:
     tolerance = float_array(tolerance, "tolerance")
     if tolerance.ndim or (is_concrete(tolerance) and not 0 <= np.asarray(tolerance) < np.inf):
         raise ValueError(f"`tolerance` must be one number, zero or more, but is {tolerance}.")
-    return tolerance
+    return constant(tolerance)
+
+
+def checked_smoothing(smoothing: Any) -> Float[Array, ""] | None:
+    if smoothing is None:
+        return None
+    smoothing = float_array(smoothing, "smoothing")
+    if smoothing.ndim or (is_concrete(smoothing) and not 0 <= np.asarray(smoothing) < np.inf):
+        raise ValueError(f"`smoothing` must be one number, zero or more, but is {smoothing}.")
+    return None if is_concrete(smoothing) and np.asarray(smoothing) == 0 else smoothing
 
 
 def checked_start(network: Network, start: Any) -> Float[Array, "*scenarios edges"] | None:
     if start is None:
         return None
+    start = constant(start)
     return edge_values(network, getattr(start, "probabilities", start), "start")
 
 

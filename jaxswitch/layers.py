@@ -1,0 +1,92 @@
+"""Reconfiguration inside a model. `docs/differentiation.md` says which gradients are exact."""
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
+
+from .batching import default_chunk_size, map_scenarios
+from .derivatives import constant
+from .network import Network, edge_values, node_values
+from .reconfiguration import reconfigure
+from .relaxation.posing import checked_budget
+from .relaxed import relax
+from .screening import is_usable
+from .smoothing.logits import within_budget
+from .validation import check_count
+
+__all__ = ["Reconfigure", "budgeted_sigmoid"]
+
+Switches = Float[Array, "*scenarios edges"]
+
+
+class Reconfigure(eqx.Module):
+    """A layer from a network and its demands to switches. It has no parameters of its own.
+
+    Soft switches are the smoothed relaxation's optimum, with its exact gradient. Hard switches are
+    a feasible plan of zeros and ones, and borrow the soft ones' gradient (straight through).
+    A scenario with bad input gets NaN.
+
+    Attributes:
+        hard: whether to give a plan, which takes a `key`.
+        budget, smoothing, tolerance: as in `relax`.
+        effort: as in `reconfigure`.
+    """
+
+    budget: ArrayLike
+    smoothing: float = eqx.field(default=0.1, static=True, kw_only=True)
+    tolerance: float = eqx.field(default=1e-3, static=True, kw_only=True)
+    hard: bool = eqx.field(default=False, kw_only=True, static=True)
+    effort: int = eqx.field(default=1, static=True, kw_only=True)
+
+    def __check_init__(self) -> None:
+        check_count(self.effort, "effort", least=0)
+        if not self.smoothing > 0:
+            raise ValueError(f"A layer needs a positive `smoothing`, but it is {self.smoothing}.")
+
+    def __call__(
+        self, network: Network, demands: ArrayLike, *, key: PRNGKeyArray | None = None
+    ) -> Switches:
+        demands = node_values(network, demands)
+        soft = relax(
+            network, demands, budget=self.budget, tolerance=self.tolerance, smoothing=self.smoothing
+        ).probabilities
+        if not self.hard:
+            return soft
+        if key is None:
+            raise ValueError("A hard layer draws a plan, so it needs `key=jax.random.key(...)`.")
+        budget = checked_budget(network, constant(self.budget), whole=False) // 1
+        plan = reconfigure(
+            *constant((network, demands)), budget=budget, key=key, effort=self.effort
+        )
+        return jnp.where(
+            is_usable(plan.status)[..., None], plan.closed + (soft - constant(soft)), jnp.nan
+        )
+
+
+def budgeted_sigmoid(network: Network, scores: ArrayLike, *, budget: ArrayLike) -> Switches:
+    """σ(scores − λ) on the switchable edges and 1 on the fixed ones, where λ spends the budget.
+
+    It turns a model's free outputs, of shape `(..., edges)`, into feasible fractional switches.
+
+    >>> import jaxswitch as jsw
+    >>> lines = jsw.Network.from_edges([0, 0, 0], [1, 1, 1], [1.0, 2.0, 3.0], fixed=[1, 0, 0])
+    >>> print(budgeted_sigmoid(lines, [0.0, 4.0, 2.0], budget=2).round(2))
+    [1.   0.73 0.27]
+    """
+    scores = edge_values(network, scores, "scores")
+    return _sigmoid_batch(network, scores, checked_budget(network, budget, whole=False))
+
+
+@eqx.filter_jit
+def _sigmoid_batch(network: Network, scores: Array, budget: Array) -> Switches:
+    def squash(scores: Array, budget: Array) -> Array:
+        switches, free = jnp.ones_like(scores), network.switchable
+        if len(free):
+            allowance = (budget - network.num_fixed).astype(scores.dtype)
+            allowance = jnp.where(allowance < len(free), allowance, len(free))
+            switches = switches.at[free].set(jax.nn.sigmoid(within_budget(scores[free], allowance)))
+        return jnp.where(budget >= network.min_budget, switches, jnp.nan)
+
+    arguments = {"scores": (scores, 1), "budget": (budget, 0)}
+    return map_scenarios(squash, arguments, default_chunk_size(network.topology))

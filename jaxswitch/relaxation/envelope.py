@@ -1,0 +1,36 @@
+"""The relaxed optimum's derivative. The switches are optimal, so their own movement adds nothing."""
+
+from typing import Any
+
+import equinox as eqx
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from ..derivatives import refuse_derivative, unknown_derivative
+from ..laplacian.operator import drops
+from .problem import Point, Problem
+
+_KINKED = (
+    "The relaxed congestion has no second derivative: its optimum has kinks. "
+    "Pass `smoothing=` to `relax`."
+)
+
+
+@eqx.filter_custom_jvp
+def optimal_congestion(problem: Problem, optimum: Point) -> Float[Array, ""]:
+    return optimum.congestion
+
+
+@optimal_congestion.def_jvp
+def _envelope(primals: tuple[Problem, Point], tangents: tuple[Any, Any]) -> tuple[Array, Array]:
+    (problem, optimum), value = primals, optimal_congestion(*primals)
+    potentials, switches, price = (
+        refuse_derivative(unknown_derivative(part, value), _KINKED)
+        for part in (optimum.potentials, problem.switches(optimum.choice), optimum.price)
+    )
+
+    def lagrangian(moved: Problem) -> Array:
+        spent = moved.network.weights * switches * drops(moved.network.topology, potentials) ** 2
+        return 2 * jnp.sum(moved.demands * potentials) - spent.sum() - price * moved.allowance
+
+    return value, eqx.filter_jvp(lagrangian, (problem,), tangents[:1])[1]

@@ -1,0 +1,1 @@
+"""The relaxation with an entropy term, whose optimum is unique and differentiable."""

@@ -1,0 +1,52 @@
+"""The derivative of the smoothed optimum, from its optimality condition and not from its steps."""
+
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from ..derivatives import constant
+from ..relaxation.problem import Problem
+from . import optimality
+from .logits import Logits, spread
+
+
+def as_optimum(problem: Problem, temperature: Float[Array, ""], logits: Logits) -> Logits:
+    """These optimal logits, as a differentiable function of the problem and the temperature."""
+    return _optimum((problem, temperature), logits)
+
+
+@eqx.filter_custom_jvp
+def _optimum(inputs: tuple[Problem, Array], logits: Logits) -> Logits:
+    return logits
+
+
+@_optimum.def_jvp
+def _optimum_jvp(primals: tuple[Any, Logits], tangents: tuple[Any, Any]) -> tuple[Logits, Logits]:
+    # The rule calls its own function, so that it can be differentiated in turn.
+    (problem, temperature), logits = primals[0], _optimum(*primals)
+    widths = spread(logits)
+
+    def imbalance(inputs: tuple[Problem, Array]) -> tuple[Array, Array]:
+        """The optimality condition, with any change in the budget first spread evenly."""
+        moved, heat = inputs
+        even = (moved.allowance - jax.lax.stop_gradient(moved.allowance)) / jnp.sum(widths**2)
+        return even, optimality.respond(moved, logits + even).drops ** 2 - heat * (logits + even)
+
+    _, (even, force) = eqx.filter_jvp(imbalance, primals[:1], tangents[:1])
+    drops = optimality.respond(problem, logits).drops
+    exact = optimality.differentiable_solve(problem, logits)
+    tolerance = jnp.finfo(logits.dtype).eps ** 0.65
+
+    def solve(times: Any, target: Array) -> Array:
+        factored = optimality.factored_solve(problem, logits)
+        quick = optimality.system(*constant((problem, temperature, logits, drops)), factored)
+        found = optimality.solve_system(quick, target, tolerance)
+        solved = jnp.abs(times(found) - target).max() <= tolerance**0.5 * jnp.abs(target).max()
+        return jnp.where(solved, found, jnp.nan)
+
+    times = optimality.system(problem, temperature, logits, drops, exact)
+    target = optimality.on_budget(logits, widths * force)
+    return logits, even + jax.lax.custom_linear_solve(times, target, solve, symmetric=True) / widths
