@@ -9,7 +9,7 @@ import jaxswitch as jsw
 
 from . import peers
 from .grids import SCENARIOS, grid, load_variations, quarter_budget
-from .timing import duration, heading, race, row
+from .timing import Timing, clock, duration, heading, race, row
 
 SOLVERS = {
     "splu": peers.splu_solver,
@@ -20,11 +20,11 @@ SOLVERS = {
 
 def run() -> None:
     # A loop's time for each scenario doesn't depend on their number, so the peers run a sample.
-    for name, sample in (("1354_pegase", 32), ("9241_pegase", 4)):
-        _compare(name, sample)
+    _compare("1354_pegase", sample=32, repeats=7)
+    _compare("9241_pegase", sample=3, repeats=1)
 
 
-def _compare(name: str, sample: int) -> None:
+def _compare(name: str, sample: int, repeats: int) -> None:
     network, demands = grid(name)
     batch, budget = load_variations(demands), quarter_budget(network)
     grounded, key = peers.Grounded(network), jax.random.split(jax.random.key(0), SCENARIOS)
@@ -41,7 +41,9 @@ def _compare(name: str, sample: int) -> None:
     for label, solver in SOLVERS.items():
         rivals[f"Frank-Wolfe on {label}"] = looped(peers.frank_wolfe, solver(grounded))
         rivals[f"paper on {label}"] = looped(peers.paper_algorithm, solver(grounded))
-    timings = race(rivals | {"greedy": looped(peers.greedy)}, repeats=5 if sample > 4 else 3)
+    timings = race(rivals, repeats)
+    seconds, values = clock(looped(peers.greedy))
+    timings["greedy"] = Timing(seconds, seconds, values)
     bounds = timings["reconfigure"].output.lower_bound[:sample]
 
     def gap(label: str) -> str:

@@ -32,7 +32,7 @@ def _optimum_jvp(primals: tuple[Any, Logits], tangents: tuple[Any, Any]) -> tupl
     def imbalance(inputs: tuple[Problem, Array]) -> tuple[Array, Array]:
         """The optimality condition, with any change in the budget first spread evenly."""
         moved, heat = inputs
-        even = (moved.allowance - jax.lax.stop_gradient(moved.allowance)) / jnp.sum(widths**2)
+        even = (moved.allowance - problem.allowance) / jnp.sum(widths**2)
         return even, optimality.respond(moved, logits + even).drops ** 2 - heat * (logits + even)
 
     _, (even, force) = eqx.filter_jvp(imbalance, primals[:1], tangents[:1])
@@ -49,4 +49,5 @@ def _optimum_jvp(primals: tuple[Any, Logits], tangents: tuple[Any, Any]) -> tupl
 
     times = optimality.system(problem, temperature, logits, drops, exact)
     target = optimality.on_budget(logits, widths * force)
-    return logits, even + jax.lax.custom_linear_solve(times, target, solve, symmetric=True) / widths
+    change = jax.lax.custom_linear_solve(times, target, solve, symmetric=True) / widths
+    return logits, change if even is None else change + even

@@ -10,8 +10,8 @@ Logits = Float[Array, " switchable"]
 
 
 def clip(logits: Logits) -> Logits:
-    """Keep each switch far enough from zero that rounding errors can't drive current through it."""
-    limit = -0.7 * math.log(jnp.finfo(logits.dtype).eps)
+    """Stop where a switch is whole to well past the precision, and before its spread underflows."""
+    limit = -2 * math.log(jnp.finfo(logits.dtype).eps)
     return jnp.clip(logits, -limit, limit)
 
 

@@ -34,7 +34,7 @@ class Response(NamedTuple):
 
 def respond(problem: Problem, logits: Logits) -> Response:
     network = problem.network
-    conductances = network.weights * problem.switches(jax.nn.sigmoid(logits))
+    conductances = network.weights * problem.switches(_choice(problem, logits))
     potentials = differentiable_solve(problem, logits)(problem.demands)
     value = energy(network.topology, conductances, problem.demands, potentials)
     scale = jnp.where(value > 0, jax.lax.rsqrt(jnp.where(value > 0, value, 1)), 0)
@@ -43,7 +43,7 @@ def respond(problem: Problem, logits: Logits) -> Response:
 
 def differentiable_solve(problem: Problem, logits: Logits) -> Solve:
     network = problem.network
-    conductances = network.weights * problem.switches(jax.nn.sigmoid(logits))
+    conductances = network.weights * problem.switches(_choice(problem, logits))
     return lambda demands: apply_pseudoinverse(
         network.topology, conductances, demands, solver=problem.solver
     )[0]
@@ -52,7 +52,7 @@ def differentiable_solve(problem: Problem, logits: Logits) -> Solve:
 def factored_solve(problem: Problem, logits: Logits) -> Solve:
     """The same map from one factorisation, for CG to call again and again."""
     problem, logits = constant((problem, logits))
-    solve = problem.rough().factor(jax.nn.sigmoid(logits))
+    solve = problem.rough().factor(_choice(problem, logits))
     return lambda demands: solve(demands[:, None])[:, 0]
 
 
@@ -93,6 +93,12 @@ def solve_system(times: Callable[[PerEdge], PerEdge], target: PerEdge, tolerance
     scale = jnp.abs(target).max()
     found, _ = cg(times, target * divide(1.0, scale), tol=tolerance, maxiter=MAX_CG_STEPS)
     return scale * found
+
+
+def _choice(problem: Problem, logits: Logits) -> PerEdge:
+    """With no backbone, a node could hang by so little that rounding errors set its potential."""
+    leak = 0 if problem.network.fixed_edges_span else jnp.finfo(logits.dtype).eps ** 0.7
+    return jax.nn.sigmoid(logits) + leak
 
 
 def _rows_times(problem: Problem, potentials: Float[Array, " nodes"]) -> PerEdge:
