@@ -41,6 +41,7 @@ def run() -> None:
             if theirs is None:
                 row([name, label, "no licence for this size", "", "", "", ""])
                 continue
+            assert theirs.lower_bound <= ours.congestion * (1 + 1e-6), f"{label}'s bound is false"
             matched = theirs.first_reached(float(ours.congestion))
             values = f"{theirs.congestion:.6g}", f"{theirs.lower_bound:.6g}"
             ending = f"{duration(theirs.seconds)} ({'proved' if theirs.proved else 'limit'})"

@@ -33,7 +33,10 @@ class Outcome(NamedTuple):
 
 
 def with_scip(grid: Grounded, demands: np.ndarray, budget: int, time_limit: float) -> Outcome:
-    """SCIP cuts cones by tangents, which works best with a small cone for each edge."""
+    """SCIP cuts cones by tangents, which works best with a small cone for each edge.
+
+    Adding the rows |f| ≤ supply · s slowed it, and on ieee118 made it prove a wrong optimum.
+    """
     import pyscipopt as scip
 
     scaled, unit = _scaled(grid, demands)
@@ -46,9 +49,6 @@ def with_scip(grid: Grounded, demands: np.ndarray, budget: int, time_limit: floa
     switches = {edge: model.addVar(vtype="B") for edge in grid.switchable}
     for edge, (flow, cost) in enumerate(zip(flows, costs, strict=True)):
         model.addCons(flow * flow <= cost * switches.get(edge, 1))
-    for edge, switch in switches.items():
-        model.addCons(flows[edge] <= limits[edge] * switch)
-        model.addCons(-flows[edge] <= limits[edge] * switch)
     balance = (grid.transposed @ sp.diags(np.sqrt(grid.weights))).tolil()
     for edges, factors, demand in zip(balance.rows, balance.data, scaled[1:], strict=True):
         terms = (factor * flows[edge] for edge, factor in zip(edges, factors, strict=True))

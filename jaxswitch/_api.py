@@ -5,6 +5,7 @@ from .laplacian.elimination import Elimination
 from .laplacian.pcg import PCG, Solver
 from .laplacian.preconditioner import Jacobi, Preconditioner
 from .network import Network, balance, heaviest_spanning_forest
+from .objectives.aggregates import Aggregate, CVaR, Mean, Sum, Worst
 from .objectives.congestion import (
     Solution,
     congestion,
@@ -12,7 +13,10 @@ from .objectives.congestion import (
     potentials,
     solve_laplacian,
 )
+from .objectives.constraints import Constraint, LineLimits, MaxOperations, MinConnectivity
+from .objectives.targets import Kirchhoff, Loading, Objective, Target
 from .polishing.exchange import Exchange
+from .polishing.local_search import LocalSearch
 from .reconfiguration import rand_reconfig, reconfigure
 from .relaxation.descent import Method
 from .relaxation.frank_wolfe import FrankWolfe
@@ -27,16 +31,27 @@ from .status import Status
 
 __all__ = [
     "PCG",
+    "Aggregate",
     "Bernoulli",
+    "CVaR",
     "Case",
     "CaseWarning",
+    "Constraint",
     "Elimination",
     "Exchange",
     "FrankWolfe",
     "Jacobi",
+    "Kirchhoff",
+    "LineLimits",
+    "Loading",
+    "LocalSearch",
+    "MaxOperations",
+    "Mean",
     "Method",
+    "MinConnectivity",
     "Multiplicative",
     "Network",
+    "Objective",
     "Polish",
     "Preconditioner",
     "Redraw",
@@ -48,7 +63,10 @@ __all__ = [
     "Solution",
     "Solver",
     "Status",
+    "Sum",
     "Systematic",
+    "Target",
+    "Worst",
     "balance",
     "congestion",
     "congestion_gradient",

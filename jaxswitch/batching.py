@@ -16,10 +16,10 @@ Output = TypeVar("Output")
 _CHUNK_BYTES = 2**31
 
 
-def default_chunk_size(topology: Topology, extra_values: int = 0) -> int:
-    """How many scenarios to hold at once, when each needs `extra_values` beyond its solve."""
+def default_chunk_size(topology: Topology, num_loads: int = 1) -> int:
+    """How many scenarios to hold at once."""
     slots = 0 if topology.plan is None else topology.plan.num_slots(topology.num_nodes)
-    values = 4 * slots + 12 * (topology.num_nodes + topology.num_edges) + extra_values
+    values = 4 * slots + 12 * num_loads * (topology.num_nodes + topology.num_edges)
     fitting = max(1, _CHUNK_BYTES // (8 * values))
     # A CPU wants enough to share the index arithmetic, and few enough to stay in its cache.
     cached = 8 if values > 30_000 else 16 if values > 15_000 else 32
@@ -76,6 +76,14 @@ def map_scenarios(
         batch[name] = jnp.broadcast_to(value, shape + single).reshape(math.prod(shape), *single)
     outputs = map_chunks(jax.vmap(lambda row: function(**shared, **row)), batch, chunk_size)
     return jax.tree.map(lambda out: out.reshape(shape + out.shape[1:]), outputs)
+
+
+def over_loads(function: Callable[..., Output], *arguments: Any) -> Output:
+    """`vmap` over the first axis. A lone load skips it, and keeps the layout that is fastest."""
+    if len(arguments[0]) > 1:
+        return jax.vmap(function)(*arguments)
+    outputs = function(*jax.tree.map(lambda array: array[0], arguments))
+    return jax.tree.map(lambda array: array[None], outputs)
 
 
 def one_at_a_time_on_cpu(function: Callable[..., Output], *arguments: Any) -> Output:

@@ -3,13 +3,14 @@
 These run only when no transformation is tracing the call.
 """
 
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int, Real
 
 from . import validation
 from .network import Network
 from .planning.forests import label_components
-from .screening import is_unbalanced
+from .screening import first_status, input_faults, is_unbalanced
 from .status import Status
 from .validation import first
 
@@ -47,6 +48,22 @@ def raise_for_status(
     own_switches = np.ones(network.num_edges) if switches is None else own(switches)
     cause = _explain(Status(status[scenario]), network, own(demands), own_switches)
     raise ValueError(_in_scenario(scenario) + cause)
+
+
+def raise_for_loads(
+    status: Int[ArrayLike, "*scenarios"],
+    network: Network,
+    loads: Float[Array, "*#scenarios loads nodes"],
+) -> None:
+    """`raise_for_status`, where a scenario's status covers all its loads."""
+    if loads.shape[-2] == 1:
+        return raise_for_status(status, network, np.asarray(loads)[..., 0, :])  # type: ignore[arg-type]
+    if np.any(np.asarray(status) > Status.SOLVE_FAILED):
+        screen = jnp.vectorize(
+            lambda each: first_status(input_faults(network, each)), signature="(n)->()"
+        )
+        raise_for_status(screen(loads), network, loads)
+    return None
 
 
 def raise_for_failure(status: Int[ArrayLike, "*scenarios"]) -> None:

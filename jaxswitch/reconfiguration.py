@@ -1,5 +1,6 @@
 """Relax, round, polish, certify."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -9,39 +10,48 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 
 from . import diagnosis
-from .batching import map_scenarios
+from .batching import choose, map_scenarios
 from .derivatives import constant, unknown_derivative
+from .goal import Goal, Merit
 from .laplacian.pcg import PCG, Solver
-from .network import Network, is_concrete, node_values
-from .objectives.energy import steady_state
+from .network import Network, is_concrete
+from .objectives.aggregates import Aggregate
+from .objectives.constraints import Constraint
+from .objectives.targets import Kirchhoff, Objective
+from .objectives.wishes import Wishes, checked_wishes
 from .polishing.exchange import Exchange
+from .polishing.local_search import LocalSearch
 from .relaxation import posing
 from .relaxation.certificate import relative_gap
 from .relaxation.descent import Method, descend, descent_status
 from .relaxation.frank_wolfe import FrankWolfe
 from .relaxation.multiplicative import Multiplicative
+from .relaxation.problem import Point, Problem
 from .result import Result
 from .rounding.bernoulli import Bernoulli
-from .rounding.drawing import Polish, Rounding, best_draw
-from .rounding.feasibility import is_feasible
+from .rounding.drawing import Choice, Polish, Rounding
 from .rounding.sharpening import Sharpen
-from .screening import first_status, is_usable
+from .screening import is_usable
 from .status import Status
 from .validation import check_count
 
 
 def reconfigure(
     network: Network,
-    demands: ArrayLike,
+    demands: ArrayLike | None,
     *,
     budget: ArrayLike,
     key: PRNGKeyArray,
+    aggregate: Aggregate | str | None = None,
+    objective: Objective | Kirchhoff | None = None,
+    constraints: Sequence[Constraint] = (),
     tolerance: ArrayLike = 1e-2,
     effort: int = 1,
     start: Any = None,
     method: Method = Multiplicative(),
     rounding: Rounding = Sharpen(),
     polish: Polish | None = Exchange(),
+    search: LocalSearch = LocalSearch(),
     solver: Solver = PCG(),
     chunk_size: int | None = None,
 ) -> Result:
@@ -52,10 +62,15 @@ def reconfigure(
         budget: on all closed edges, the fixed ones included. An array broadcasts against the
             scenarios, so one call can sweep over budgets.
         key: one for all scenarios, or one for each.
+        aggregate: serve all the loads on the last scenario axis with one plan, judged by their
+            `"sum"`, `"mean"`, `"worst"` or `"cvar"`, or by an `Aggregate` with settings.
+        objective: what to minimise in place of the congestion.
+        constraints: what the plan must meet. If none found does, the status names the first missed.
         tolerance: how near the relaxation comes to its own bound.
         effort: how many plans to draw and polish, as a multiple of `rounding.draws`. More is
-            slower and never worse. 0 draws as 1 does, but skips the polish.
+            slower and never worse. 0 draws as 1 does, but improves nothing.
         start: an earlier result, or switches of shape `(..., edges)`, to start the relaxation.
+        search: follows the polish where there is an objective, a constraint or a worst case.
         chunk_size: how many scenarios run at once. The default suits the back end.
 
     >>> import jax, jaxswitch as jsw
@@ -63,21 +78,22 @@ def reconfigure(
     >>> print(jsw.reconfigure(lines, [2.0, -2.0], budget=2, key=jax.random.key(0)).closed)
     [ True False  True]
     """
-    demands = node_values(network, demands)
     check_count(effort, "effort", least=0)
-    draws, polish = rounding.draws * max(int(effort), 1), polish if effort else None
-    recipe = _Recipe(posing.checked_tolerance(tolerance), method, rounding, polish, draws, solver)
+    wishes, loads = checked_wishes(network, demands, aggregate, objective, constraints)
+    draws = rounding.draws * max(int(effort), 1)
+    improvers = (polish, search) if effort else (None, None)
     result = _reconfigure_batch(
         network,
-        demands,
+        loads,
         posing.checked_budget(network, budget, whole=True),
         _checked_key(key),
         posing.checked_start(network, start),
-        recipe,
-        posing.checked_chunk_size(network, chunk_size),
+        wishes,
+        _Recipe(posing.checked_tolerance(tolerance), method, rounding, *improvers, draws, solver),
+        posing.checked_chunk_size(network, chunk_size, loads.shape[-2]),
     )
-    if is_concrete(network, demands, result.status):
-        diagnosis.raise_for_status(result.status, network, demands)
+    if is_concrete(network, loads, result.status):
+        diagnosis.raise_for_loads(result.status, network, loads)
     return result
 
 
@@ -116,72 +132,95 @@ class _Recipe(NamedTuple):
     method: Method
     rounding: Rounding
     polish: Polish | None
+    search: LocalSearch | None
     draws: int
     solver: Solver
 
 
 def _reconfigure_scenario(
     network: Network,
+    wishes: Wishes,
     recipe: _Recipe,
-    demands: Float[Array, " nodes"],
+    loads: Float[Array, "loads nodes"],
     budget: Float[Array, ""],
     key: PRNGKeyArray,
     start: Float[Array, " edges"] | None,
 ) -> Result:
-    tolerance, method, rounding, polish, draws, solver = constant(recipe)
-    problem, input_status = posing.pose(network, demands, budget, solver)
+    problem, input_status = posing.pose(network, loads, budget, recipe.solver, wishes.aggregate)
+    goal = Goal(problem, wishes.objective, wishes.constraints)
+    convex, overshoot = constant(goal).convex_stand_in()
 
-    relaxed = descend(constant(problem), start, method, tolerance)
-    choice = best_draw(constant(problem), relaxed.best.choice, key, rounding, polish, draws)
+    relaxed = descend(convex, start, recipe.method, recipe.tolerance)
+    choice = _best_plan(constant(goal), convex, relaxed.best, recipe, key)
+    plan = goal.verify(choice)
+    lower_bound = jnp.maximum(relaxed.lower_bound - overshoot, 0)
 
-    # Nothing that a rounding or a polish says is taken on trust.
-    feasible = is_feasible(problem, choice)
-    closed = problem.switches(choice | ~feasible)
-    potentials, flows, congestion, _ = steady_state(
-        network.topology, problem.network.weights * closed, problem.demands, solver
+    statuses = jnp.stack(
+        [input_status, descent_status(convex, relaxed, recipe.tolerance), plan.status]
     )
-    plan_status = first_status(
-        {Status.INFEASIBLE_ROUNDING: ~feasible, Status.SOLVE_FAILED: ~jnp.isfinite(congestion)}
+    status = jnp.where(
+        is_usable(statuses).all(), statuses.max(), statuses[is_usable(statuses).argmin()]
     )
-    status = jnp.maximum(descent_status(problem, relaxed, tolerance), plan_status)
-    status = jnp.where(input_status == Status.OK, status, input_status)
-
-    blank: Any = partial(jnp.where, is_usable(status))
+    blank: Any = partial(jnp.where, is_usable(status) | (status >= Status.OVERLOADED))
+    by_load = slice(None) if wishes.shows_loads else 0
 
     def searched(value: Array) -> Array:
-        return blank(unknown_derivative(constant(value), congestion), jnp.nan)
+        return blank(unknown_derivative(constant(value), plan.value), jnp.nan)
 
     return Result(
-        closed=blank(closed, False),
-        potentials=blank(potentials, jnp.nan),
-        flows=blank(flows, jnp.nan),
-        congestion=blank(congestion, jnp.nan),
+        closed=blank(problem.switches(choice), False),
+        potentials=blank(plan.potentials[by_load], jnp.nan),
+        flows=blank(plan.flows[by_load], jnp.nan),
+        congestion=blank(plan.value, jnp.nan),
+        violations=blank(plan.violations, jnp.nan),
         steps=relaxed.steps,
         status=status,
         _probabilities=searched(problem.switches(relaxed.best.choice)),
         _relaxed_congestion=searched(relaxed.best.congestion),
-        _lower_bound=searched(relaxed.lower_bound),
-        _gap=searched(relative_gap(congestion, relaxed.lower_bound)),
+        _lower_bound=searched(lower_bound),
+        _gap=searched(jnp.where(is_usable(status), relative_gap(plan.value, lower_bound), jnp.nan)),
     )
+
+
+def _best_plan(
+    goal: Goal, convex: Problem, relaxed: Point, recipe: _Recipe, key: PRNGKeyArray
+) -> Choice:
+    convex, probabilities = convex.with_shares(relaxed.shares), relaxed.choice
+
+    def draw(index: Array | int) -> Choice:
+        keys = jax.random.split(jax.random.fold_in(key, index), 3)
+        plans = [recipe.rounding(convex, probabilities, keys[0])]
+        if recipe.polish is not None:
+            plans.append(recipe.polish(convex, plans[0], probabilities, keys[1]))
+        if recipe.search is None or goal.is_plain:
+            return plans[-1]
+        return recipe.search(goal, jnp.stack([*plans, *goal.suggestions(probabilities)]), keys[2])
+
+    def keep_better(index: Array, best: tuple[Choice, Merit]) -> tuple[Choice, Merit]:
+        choice = draw(index)
+        merit = goal.merit(choice)
+        return choose(merit.beats(best[1]) | (index == 0), (choice, merit), best)
+
+    if recipe.draws == 1:
+        return draw(0)
+    nothing = jnp.zeros(convex.num_switchable, bool), Merit.worst(probabilities.dtype)
+    return jax.lax.fori_loop(0, recipe.draws, keep_better, nothing)[0]
 
 
 @eqx.filter_jit
 def _reconfigure_batch(
     network: Network,
-    demands: Array,
+    loads: Array,
     budget: Array,
     key: PRNGKeyArray,
     start: Array | None,
+    wishes: Wishes,
     recipe: _Recipe,
     chunk_size: int,
 ) -> Result:
-    arguments = {
-        "demands": (demands, 1),
-        "budget": (budget, 0),
-        "key": (key, 0),
-        "start": (start, 1),
-    }
-    return map_scenarios(partial(_reconfigure_scenario, network, recipe), arguments, chunk_size)
+    arguments = {"loads": (loads, 2), "budget": (budget, 0), "key": (key, 0), "start": (start, 1)}
+    scenario = partial(_reconfigure_scenario, network, wishes, constant(recipe))
+    return map_scenarios(scenario, arguments, chunk_size)
 
 
 def _checked_key(key: Any) -> PRNGKeyArray:

@@ -12,7 +12,9 @@ from . import diagnosis
 from .batching import map_scenarios
 from .derivatives import constant, unknown_derivative
 from .laplacian.pcg import PCG, Solver
-from .network import Network, is_concrete, node_values
+from .network import Network, is_concrete
+from .objectives.aggregates import Aggregate, Sum, checked_aggregate
+from .objectives.wishes import checked_loads
 from .relaxation import posing
 from .relaxation.descent import Method, descend, descent_status
 from .relaxation.envelope import optimal_congestion
@@ -35,6 +37,7 @@ def relax(
     budget: ArrayLike,
     tolerance: ArrayLike = 1e-2,
     smoothing: ArrayLike | None = None,
+    aggregate: Aggregate | str | None = None,
     start: Any = None,
     method: Method = Multiplicative(),
     solver: Solver = PCG(),
@@ -50,6 +53,7 @@ def relax(
             each switch meets its optimality condition to within this much.
         smoothing: τ > 0 minimises log φ − τ · (the mean entropy of the switchable edges) instead.
             That makes `probabilities` unique and differentiable, and costs at most a factor 2^τ.
+        aggregate: as in `reconfigure`.
         start: an earlier result, or switches of shape `(..., edges)`, to start from.
         chunk_size: how many scenarios run at once. The default suits the back end.
 
@@ -59,25 +63,27 @@ def relax(
     >>> print(relaxed.probabilities.round(2))
     [1. 0. 1.]
     """
-    demands = node_values(network, demands)
+    aggregate, smoothing = checked_aggregate(aggregate), posing.checked_smoothing(smoothing)
+    if aggregate is not None and smoothing is not None:
+        raise ValueError("`smoothing` together with `aggregate` is not supported.")
+    loads = checked_loads(network, demands, aggregate)
     relaxed = _relax_batch(
         network,
-        demands,
+        loads,
         posing.checked_budget(network, budget, whole=False),
         posing.checked_start(network, start),
-        _Recipe(
-            posing.checked_tolerance(tolerance), posing.checked_smoothing(smoothing), method, solver
-        ),
-        posing.checked_chunk_size(network, chunk_size),
+        _Recipe(posing.checked_tolerance(tolerance), smoothing, aggregate or Sum(), method, solver),
+        posing.checked_chunk_size(network, chunk_size, loads.shape[-2]),
     )
-    if is_concrete(network, demands, relaxed.status):
-        diagnosis.raise_for_status(relaxed.status, network, demands)
+    if is_concrete(network, loads, relaxed.status):
+        diagnosis.raise_for_loads(relaxed.status, network, loads)
     return relaxed
 
 
 class _Recipe(NamedTuple):
     tolerance: Float[Array, ""]
     smoothing: Float[Array, ""] | None
+    aggregate: Aggregate
     method: Method
     solver: Solver
 
@@ -93,8 +99,8 @@ class _Optimum(NamedTuple):
 def _relax_scenario(
     network: Network, recipe: _Recipe, demands: Array, budget: Array, start: Array | None
 ) -> Relaxation:
-    tolerance, smoothing, method, solver = recipe
-    problem, input_status = posing.pose(network, demands, budget, solver)
+    tolerance, smoothing, aggregate, method, solver = recipe
+    problem, input_status = posing.pose(network, demands, budget, solver, aggregate)
     plain_tolerance = tolerance if smoothing is None else jnp.full_like(tolerance, _HANDOVER)
     progress = descend(constant(problem), start, constant(method), plain_tolerance)
     best, status = progress.best, descent_status(problem, progress, plain_tolerance)
@@ -144,5 +150,5 @@ def _relax_batch(
     recipe: _Recipe,
     chunk_size: int,
 ) -> Relaxation:
-    arguments = {"demands": (demands, 1), "budget": (budget, 0), "start": (start, 1)}
+    arguments = {"demands": (demands, 2), "budget": (budget, 0), "start": (start, 1)}
     return map_scenarios(partial(_relax_scenario, network, recipe), arguments, chunk_size)

@@ -68,15 +68,20 @@ class Result(eqx.Module):
         potentials: under the plan, with mean zero on each component.
         flows: under the plan, positive from an edge's source to its target.
         congestion: of the plan, from a fresh solve. These three differentiate with the plan held.
+            With an objective or an aggregate it is their value, and so are the bound and the gap.
+        violations: how far the plan is from meeting each constraint. Zero where it does.
         steps: how many the relaxation took.
         status: a `Status` code. Unless it is OK or STEP_LIMIT, the numbers are NaN and no edge
-            is closed.
+            is closed. A status that names a constraint keeps the nearest plan found, with no gap.
+
+    With an aggregate, `potentials` and `flows` keep the axis of the loads.
     """
 
     closed: Bool[Array, "*scenarios edges"]
     potentials: Float[Array, "*scenarios nodes"]
     flows: Float[Array, "*scenarios edges"]
     congestion: PerScenario
+    violations: Float[Array, "*scenarios constraints"]
     steps: Int[Array, "*scenarios"]
     status: Int[Array, "*scenarios"]
     _probabilities: Float[Array, "*scenarios edges"]

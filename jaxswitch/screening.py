@@ -1,8 +1,11 @@
 """Traced checks of one scenario's inputs. `diagnosis` words the same faults on the host."""
 
+from functools import partial
+
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
+from .batching import over_loads
 from .laplacian.operator import segment_sum
 from .network import Network
 from .status import Status
@@ -22,8 +25,11 @@ def is_usable(status: Int[Array, "..."]) -> Bool[Array, "..."]:
     return status <= Status.STEP_LIMIT
 
 
-def input_faults(network: Network, demands: Float[Array, " nodes"]) -> Faults:
-    surplus = is_unbalanced(demands, network.component, network.num_components)
+def input_faults(network: Network, demands: Float[Array, "*loads nodes"]) -> Faults:
+    by_component = partial(
+        is_unbalanced, groups=network.component, num_groups=network.num_components
+    )
+    surplus = over_loads(by_component, jnp.atleast_2d(demands))
     return {
         Status.INVALID_WEIGHTS: ~jnp.all((network.weights > 0) & (network.weights < jnp.inf)),
         Status.INVALID_DEMANDS: ~jnp.all(jnp.isfinite(demands)),
@@ -36,7 +42,7 @@ def switch_faults(switches: Float[Array, " edges"]) -> Faults:
 
 
 def out_of_range(
-    demands: Float[Array, " nodes"], potentials: Float[Array, " nodes"]
+    demands: Float[Array, "*loads nodes"], potentials: Float[Array, "*loads nodes"]
 ) -> Bool[Array, ""]:
     """Whether a solve failed, or its squares would overflow or vanish and pass for no demand."""
     precision, highest = jnp.finfo(demands.dtype), jnp.abs(potentials).max()

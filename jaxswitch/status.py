@@ -17,10 +17,14 @@ class Status(enum.IntEnum):
     INVALID_BUDGET = 8
     INFEASIBLE_ROUNDING = 9
     INVALID_SMOOTHING = 10
+    OVERLOADED = 11
+    WEAKLY_CONNECTED = 12
+    TOO_MANY_OPERATIONS = 13
+    CONSTRAINT_VIOLATED = 14
 
     @property
     def usable(self) -> bool:
-        """Whether the answer and its bound hold. When they don't, they are not finite."""
+        """Whether the answer and its bound hold."""
         return self <= Status.STEP_LIMIT
 
     @property
@@ -50,6 +54,10 @@ _MESSAGES = {
         "The budget is NaN, or too small to hold the fixed edges and connect the network: see "
         "`network.min_budget`."
     ),
+    Status.OVERLOADED: "No plan was found that keeps every line within its capacity.",
+    Status.WEAKLY_CONNECTED: "No plan was found with the algebraic connectivity asked for.",
+    Status.TOO_MANY_OPERATIONS: "No plan was found within the cap on switch operations.",
+    Status.CONSTRAINT_VIOLATED: "No plan was found that meets a constraint.",
     Status.INVALID_SMOOTHING: "A traced `smoothing` must be positive and finite.",
     Status.INFEASIBLE_ROUNDING: "The rounding overspent the budget or split the network.",
 }

@@ -2,10 +2,12 @@
 
 import itertools
 
+import jax.numpy as jnp
 import numpy as np
 from scipy.sparse import csgraph
 
 import jaxswitch as jsw
+from jaxswitch.relaxation.posing import pose
 
 
 def incidence(network):
@@ -76,3 +78,9 @@ def variations(demands, count, seed=0):
         0, 0.3, (count, len(demands))
     )
     return varied - varied.mean(1, keepdims=True)
+
+
+def problem(network, demands, allowance, solver=None):
+    """One scenario, as a step sees it."""
+    loads, budget = jnp.atleast_2d(demands), jnp.asarray(allowance + network.num_fixed)
+    return pose(network, loads, budget, solver or jsw.PCG(), jsw.Sum())[0]

@@ -5,14 +5,13 @@ import oracles
 import pytest
 
 import jaxswitch as jsw
-from jaxswitch.relaxation.problem import Problem
 
 KEYS = jax.random.split(jax.random.key(0), 2000)
 ROUNDINGS = [jsw.Bernoulli(), jsw.Redraw(), jsw.Redraw(floor=0.9, attempts=2), jsw.Shrinkage()]
 
 
 def draws(rounding, network, probabilities, allowance):
-    problem = Problem(network, jnp.zeros(network.num_nodes), jnp.float64(allowance), jsw.PCG())
+    problem = oracles.problem(network, jnp.zeros(network.num_nodes), jnp.float64(allowance))
     chosen = jax.jit(jax.vmap(lambda key: problem.switches(rounding(problem, probabilities, key))))
     return np.asarray(chosen(KEYS))
 

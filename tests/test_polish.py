@@ -8,7 +8,6 @@ import pytest
 
 import jaxswitch as jsw
 from jaxswitch.polishing.working_set import choose_working_set
-from jaxswitch.relaxation.problem import Problem
 
 KEY = jax.random.key(0)
 
@@ -30,7 +29,7 @@ def test_small_graphs_are_solved_to_the_enumerated_optimum(backbone):
 
 def test_systematic_sampling_keeps_the_budget_and_each_probability():
     network, demands = oracles.random_problem(0)
-    problem = Problem(network, demands, jnp.float64(4), jsw.PCG())
+    problem = oracles.problem(network, demands, jnp.float64(4))
     probabilities = jnp.array([1, 0, 0.5, 0.25, 0.9, 0.1, 0.75, 0.3, 0.2])
     draw = jax.jit(jax.vmap(lambda key: jsw.Systematic()(problem, probabilities, key)))
     draws = draw(jax.random.split(KEY, 4000))
@@ -40,7 +39,7 @@ def test_systematic_sampling_keeps_the_budget_and_each_probability():
 
 def test_a_working_set_holds_the_true_transfer_resistances():
     network, demands = oracles.random_problem(0, 30, 70)
-    problem, choice = Problem(network, demands, jnp.float64(9), jsw.PCG()), jnp.arange(41) < 9
+    problem, choice = oracles.problem(network, demands, jnp.float64(9)), jnp.arange(41) < 9
     found = jax.jit(lambda: choose_working_set(problem.rough(), choice, jnp.ones(41), 20, KEY))()
     present, edges = np.asarray(found.present), np.asarray(found.edges)
     assert present.sum() == 29 and (choice[edges] == (np.arange(40) < 20))[present].all()
@@ -51,7 +50,7 @@ def test_a_working_set_holds_the_true_transfer_resistances():
         found.transfer[present][:, present], rows @ inverse @ rows.T, atol=1e-9
     )
     drops = rows @ inverse @ demands / np.sqrt(demands @ inverse @ demands)
-    np.testing.assert_allclose(found.drops[present], drops, atol=1e-9)
+    np.testing.assert_allclose(found.drops[0, present], drops, atol=1e-9)
 
 
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
@@ -62,7 +61,7 @@ def test_polishing_never_makes_a_plan_worse_or_infeasible(dtype):
     @jax.jit
     @jax.vmap
     def draw_and_polish(budget, key):
-        problem = Problem(network, demands.astype(dtype), budget.astype(dtype), jsw.PCG())
+        problem = oracles.problem(network, demands.astype(dtype), budget.astype(dtype))
         drawn = jsw.Bernoulli()(problem, problem.uniform(), key)
         return drawn, jsw.Exchange(size=8, moves=10)(problem, drawn, problem.uniform(), key)
 

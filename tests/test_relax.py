@@ -6,7 +6,6 @@ import pytest
 from scipy.optimize import minimize
 
 import jaxswitch as jsw
-from jaxswitch.relaxation.problem import Problem
 from jaxswitch.relaxation.selection import cutoff, spend, top
 
 METHODS = [jsw.FrankWolfe(), jsw.Multiplicative()]
@@ -57,7 +56,7 @@ def test_the_bound_holds_in_float32_where_it_is_tight():
 def test_the_bound_holds_when_the_solves_are_crude():
     network, demands = oracles.random_problem(0, 6, 12)
     crude = jsw.PCG(jsw.Jacobi(), tolerance=0.5)
-    problem = Problem(network, demands, np.float64(2), crude)
+    problem = oracles.problem(network, demands, np.float64(2), crude)
     choices = np.random.default_rng(0).random((200, 7))
     bounds = jax.jit(jax.vmap(problem.evaluate))(choices).lower_bound
     assert 0 < bounds.max() <= relaxed_optimum(network, demands, 7)

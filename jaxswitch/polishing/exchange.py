@@ -22,7 +22,7 @@ class Exchange(Polish):
 
     Attributes:
         size: a working set holds this many closed edges and as many open ones. Each costs a solve.
-        moves: how many swaps a round tries.
+        moves: the most swaps that a round tries. A small network takes fewer.
         rounds: by default from 1 to 12, more where there are more switchable edges.
     """
 
@@ -49,7 +49,7 @@ class Exchange(Polish):
     ) -> Choice:
         count = problem.num_switchable
         size = min(self.size, count)
-        rounds = self.rounds or min(1 + (count > size) + count // (14 * size) * 2, 12)
+        rounds = self.rounds or min(1 + (count > 2 * size) + count // (14 * size) * 2, 12)
 
         def propose(index: Array, choice: Choice, stale: Array) -> tuple[Choice, Array]:
             set_key, search_key = jax.random.split(jax.random.fold_in(key, index))
@@ -57,7 +57,7 @@ class Exchange(Polish):
             edges, present, transfer, drops = choose_working_set(
                 problem, choice, appeal, size, set_key
             )
-            closed = search(transfer, drops, present, self.moves, search_key)
+            closed = search(transfer, drops, present, min(self.moves, count // 2), search_key)
             edges = jnp.where(present, edges, count)
             proposal = choice.at[edges].set(closed, mode="drop")
             stale = stale.at[edges].multiply(_FATIGUE, mode="drop")

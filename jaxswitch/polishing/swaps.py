@@ -14,17 +14,17 @@ from ..laplacian.operator import take
 
 
 class Prices(NamedTuple):
-    """What opening or closing each of some edges, by itself, does: drop² / slack."""
+    """What opening or closing each of some edges, by itself, does: Σ drop² / slack."""
 
-    drops: Float[Array, " edges"]
+    drops: Float[Array, "loads edges"]
     slack: Float[Array, " edges"]  # 1 − Pₑₑ for a closed edge, and 1 + Pₑₑ for an open one
 
-    def take(self, edges: Int[Array, " some"]) -> "Prices":
-        return Prices(take(self.drops, edges), take(self.slack, edges))
+    def of(self, edges: Int[Array, " some"] | slice) -> "Prices":
+        return Prices(self.drops[:, edges], self.slack[edges])
 
     @property
     def change(self) -> Float[Array, " edges"]:
-        return self.drops**2 / self.slack
+        return _sum_over_loads(self.drops**2) / self.slack
 
 
 def opening_costs(
@@ -33,18 +33,20 @@ def opening_costs(
     """What opening each closed edge costs after closing each open one. Infinite for a bridge."""
     pull = transfer * (1 / entering.slack)
     slack = leaving.slack[:, None] + pull * transfer
-    cost = (leaving.drops[:, None] - pull * entering.drops) ** 2 / slack
+    cost = _sum_over_loads((leaving.drops[..., None] - pull * entering.drops[:, None]) ** 2) / slack
     return jnp.where(slack > 2 * jnp.finfo(slack.dtype).eps ** 0.5, cost, jnp.inf)
 
 
 class _Walk(NamedTuple):
-    # The last move's two rank-one updates wait for the next move. Applied at once, XLA would fuse
-    # their gathers into the update and repeat them for every entry.
+    """The closed edges always fill the first half, so that pricing reads one block of the matrix."""
+
+    # The last move's update, Σ pullᵢ rowᵢᵀ, waits for the next move. Applied at once, XLA would
+    # fuse its gathers into the update, and repeat them for every entry.
     transfer: Float[Array, "edges edges"]
-    pulls: Float[Array, "2 edges"]
-    rows: Float[Array, "2 edges"]
-    drops: Float[Array, " edges"]
-    order: Int[Array, " edges"]  # the closed edges, then the open ones
+    pulls: Float[Array, "4 edges"]
+    rows: Float[Array, "4 edges"]
+    prices: Prices
+    order: Int[Array, " edges"]
     barred_until: Int[Array, " edges"]
     change: Float[Array, ""]
     best_order: Int[Array, " edges"]
@@ -53,7 +55,7 @@ class _Walk(NamedTuple):
 
 def search(
     transfer: Float[Array, "edges edges"],
-    drops: Float[Array, " edges"],
+    drops: Float[Array, "loads edges"],
     present: Bool[Array, " edges"],
     moves: int,
     key: PRNGKeyArray,
@@ -63,20 +65,16 @@ def search(
     Each move is the best swap, even uphill, and may not be undone for a few moves. The drops are
     scaled to a congestion of 1. Edges that aren't `present` are padding.
     """
-    half, positions = len(drops) // 2, jnp.arange(len(drops), dtype=jnp.int32)
+    half, positions = len(present) // 2, jnp.arange(len(present), dtype=jnp.int32)
+    sign = jnp.where(positions < half, -1, 1).astype(drops.dtype)
     noise = 16 * jnp.finfo(drops.dtype).eps
 
     def best_swap(walk: _Walk, transfer: Array, now: Array) -> tuple[Array, Array, Array]:
-        def entries(rows: Array, columns: Array) -> Array:
-            return take(transfer.ravel(), rows * len(transfer) + columns)
-
-        closed, opened = walk.order[:half], walk.order[half:]
-        leaving = Prices(take(walk.drops, closed), 1 - entries(closed, closed))
-        entering = Prices(take(walk.drops, opened), 1 + entries(opened, opened))
-        costs = opening_costs(leaving, entering, entries(closed[:, None], opened))
+        leaving, entering = walk.prices.of(slice(half)), walk.prices.of(slice(half, None))
+        costs = opening_costs(leaving, entering, transfer[:half, half:])
         changes = costs + (walk.change - entering.change)
-        barred = take(walk.barred_until, walk.order) > now
-        allowed = ~(barred[:half, None] | barred[half:]) | (changes < walk.best_change - noise)
+        barred = jnp.maximum(walk.barred_until[:half, None], walk.barred_until[half:]) > now
+        allowed = ~barred | (changes < walk.best_change - noise)
         changes = jnp.where(allowed & present[:half, None] & present[half:], changes, jnp.inf)
         # A plain minimum vectorises, which an argmin over the whole table would not.
         row = jax.lax.argmin(changes.min(1), 0, jnp.int32)
@@ -86,27 +84,37 @@ def search(
     def move(walk: _Walk, turn: tuple[Array, Array]) -> tuple[_Walk, None]:
         now, release = turn
         transfer = walk.transfer - sum(map(jnp.outer, walk.pulls, walk.rows))
-        change, row, column = best_swap(walk, transfer, now)
-        out, into, possible = take(walk.order, row), take(walk.order, column), change < jnp.inf
+        change, out, into = best_swap(walk, transfer, now)
+        possible = change < jnp.inf
+        trade = jnp.where(possible, (positions == out) * 1 - (positions == into), 0).astype(
+            sign.dtype
+        )
+
+        def traded(values: Array) -> Array:
+            others = jnp.where(trade > 0, values[..., into, None], values[..., out, None])
+            return jnp.where(trade == 0, values, others)
 
         # Closing comes first, as the edge to open may be a bridge until then.
         first = take(transfer, into)
-        first_pull = jnp.where(possible, first / (take(first, into) + 1), 0)
-        second = take(transfer, out) - take(first_pull, out) * first
-        second_pull = jnp.where(possible, second / (take(second, out) - 1), 0)
-        drops = walk.drops - first_pull * take(walk.drops, into)
+        first_pull = jnp.where(possible, first / (first[into] + 1), 0)
+        second = take(transfer, out) - first_pull[out] * first
+        second_pull = jnp.where(possible, second / (second[out] - 1), 0)
+        drops = walk.prices.drops - first_pull * walk.prices.drops[:, into, None]
+        drops = drops - second_pull * drops[:, out, None]
+        diagonal = transfer[positions, positions] - first_pull * first - second_pull * second
 
-        order = jnp.where(positions == row, into, jnp.where(positions == column, out, walk.order))
-        barred_until = jnp.where(positions == out, release[0], walk.barred_until)
-        barred_until = jnp.where(positions == into, release[1], barred_until)
-        record = change < walk.best_change - noise
+        # Trading two rows and columns of a symmetric matrix is itself an update of rank two.
+        apart = (1 - second_pull[out] + second_pull[into]) * second - (1 - first_pull[into]) * first
+        apart = apart - trade * (apart[out] - apart[into]) / 2
+        order, record = traded(walk.order), change < walk.best_change - noise
+        barred_until = jnp.where(trade < 0, release[0], jnp.where(possible, walk.barred_until, 0))
         return _Walk(
             transfer=transfer,
-            pulls=jnp.stack([first_pull, second_pull]),
-            rows=jnp.stack([first, second]),
-            drops=drops - second_pull * take(drops, out),
-            order=jnp.where(possible, order, walk.order),
-            barred_until=jnp.where(possible, barred_until, 0),
+            pulls=jnp.stack([first_pull, second_pull, trade, apart]),
+            rows=jnp.stack([first, second, apart, trade]),
+            prices=Prices(traded(drops), 1 + sign * traded(diagonal)),
+            order=order,
+            barred_until=jnp.where(trade > 0, release[1], barred_until),
             change=jnp.where(possible, change, walk.change),
             best_order=jnp.where(record, order, walk.best_order),
             best_change=jnp.where(record, change, walk.best_change),
@@ -116,7 +124,13 @@ def search(
     turns = jnp.arange(moves, dtype=jnp.int32)
     spells = jax.random.randint(key, (2, moves), 3, 10, jnp.int32)
     spells = spells.at[1].set(jnp.minimum(spells[1] // 2, present[:half].sum(dtype=jnp.int32) // 3))
-    zero, none = jnp.zeros((), drops.dtype), jnp.zeros((2, len(drops)), drops.dtype)
-    start = _Walk(transfer, none, none, drops, positions, 0 * positions, zero, positions, zero)
+    zero, none = jnp.zeros((), drops.dtype), jnp.zeros((4, 2 * half), drops.dtype)
+    prices = Prices(drops, 1 + sign * transfer.diagonal())
+    start = _Walk(transfer, none, none, prices, positions, 0 * positions, zero, positions, zero)
     walk, _ = jax.lax.scan(move, start, (turns, (turns + 1 + spells).T))
-    return jnp.zeros(len(drops), bool).at[walk.best_order[:half]].set(True)
+    return jnp.zeros(2 * half, bool).at[walk.best_order[:half]].set(True)
+
+
+def _sum_over_loads(values: Float[Array, "loads ..."]) -> Float[Array, "..."]:
+    """Plain additions fuse with what is around them, where a reduction would not."""
+    return sum(values[1:], values[0]) if len(values) <= 4 else values.sum(0)

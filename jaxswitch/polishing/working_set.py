@@ -12,6 +12,7 @@ from .swaps import Prices, opening_costs
 
 # Right-hand sides are solved this many at a time, which bounds the memory.
 COLUMNS = 16
+_PROBES = COLUMNS - 1
 
 
 class WorkingSet(NamedTuple):
@@ -20,7 +21,7 @@ class WorkingSet(NamedTuple):
     edges: Int[Array, " edges"]
     present: Bool[Array, " edges"]
     transfer: Float[Array, "edges edges"]
-    drops: Float[Array, " edges"]
+    drops: Float[Array, "loads edges"]
 
 
 def choose_working_set(
@@ -55,25 +56,26 @@ def choose_working_set(
     # Taking 1 − Pₑₑ as the mean square of what is left over keeps it accurate near a bridge.
     signs = _random_signs(key, network.num_edges).astype(dtype) * closed[:, None]
     all_roots = jnp.sqrt(network.weights)[:, None]
-    probes = outflows(network.topology, all_roots * signs).at[:, 0].set(problem.demands)
-    potentials = solve(probes)
+    probes = outflows(network.topology, all_roots * signs)
+    loads = (jnp.sqrt(problem.shares)[:, None] * problem.demands).T
+    potentials = solve(jnp.hstack([probes, loads]))
     falls = all_roots * drops(network.topology, potentials)
-    slack = jnp.mean((falls - signs)[:, 1:] ** 2, axis=1) + ~closed
-    scale = divide(1.0, jnp.sqrt(jnp.sum(problem.demands * potentials[:, 0])))
-    prices = Prices(scale * falls[:, 0], slack).take(network.switchable)
+    slack = jnp.mean((falls[:, :_PROBES] - signs) ** 2, axis=1) + ~closed
+    scale = divide(1.0, jnp.sqrt(jnp.sum(loads * potentials[:, _PROBES:])))
+    prices = Prices(scale * falls[:, _PROBES:].T, slack).of(network.switchable)
 
-    entering, entering_present = _best(prices.change * appeal, ~choice, size)
+    entering, entering_present = best_among(prices.change * appeal, ~choice, size)
 
     def try_entering(_: None, block: tuple[Array, Array]) -> tuple[None, tuple[Array, Array]]:
         edges, present = block
         transfer = rows_times(response(edges), jnp.arange(problem.num_switchable))
-        own = Prices(take(prices.drops, edges), 1 + transfer[edges, jnp.arange(len(edges))])
+        own = Prices(prices.drops[:, edges], 1 + transfer[edges, jnp.arange(len(edges))])
         merit = jnp.where(present, own.change / opening_costs(prices, own, transfer), 0)
         return None, (take(transfer, entering), jnp.nan_to_num(merit).max(1))
 
     blocks = _blocks(entering), _blocks(entering_present)
     among_entering, merit = jax.lax.scan(try_entering, None, blocks)[1]
-    leaving, leaving_present = _best(merit.max(0) * appeal, choice, size)
+    leaving, leaving_present = best_among(merit.max(0) * appeal, choice, size)
 
     edges = jnp.concatenate([leaving, entering])
     left = jax.lax.map(lambda block: rows_times(response(block), edges), _blocks(leaving))
@@ -82,13 +84,14 @@ def choose_working_set(
         edges=edges,
         present=jnp.concatenate([leaving_present, entering_present]),
         transfer=jnp.hstack([left, jnp.vstack([left[size:].T, corner])]),
-        drops=take(prices.drops, edges),
+        drops=prices.drops[:, edges],
     )
 
 
-def _best(
+def best_among(
     scores: Float[Array, " items"], eligible: Bool[Array, " items"], size: int
 ) -> tuple[Int[Array, " size"], Bool[Array, " size"]]:
+    """The items of highest non-negative score, and which of them are in fact eligible."""
     # Only in float32 does `top_k` avoid a full sort on a CPU.
     scores = jnp.where(eligible, jnp.nan_to_num(scores.astype(jnp.float32)), -1)
     items = jax.lax.top_k(scores, size)[1]
@@ -102,4 +105,4 @@ def _blocks(values: Array) -> Array:
 def _random_signs(key: PRNGKeyArray, rows: int) -> Int[Array, "rows columns"]:
     """One random word gives a whole row, since random bits are slow to make."""
     words = jax.random.bits(key, (rows, 1), jnp.uint32)
-    return jnp.where((words >> jnp.arange(COLUMNS, dtype=jnp.uint32)) & 1, 1, -1)
+    return jnp.where((words >> jnp.arange(_PROBES, dtype=jnp.uint32)) & 1, 1, -1)

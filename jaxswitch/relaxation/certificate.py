@@ -14,7 +14,7 @@ from ..laplacian.operator import divide
 
 
 def lower_bound(
-    work: Float[Array, " nodes"],
+    work: Float[Array, "loads nodes"],
     fixed_gain: Float[Array, ""],
     gains: Float[Array, " switchable"],
     allowance: Float[Array, ""],

@@ -1,6 +1,7 @@
 """The loop that drives any method until its certificate holds."""
 
 import abc
+import dataclasses
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -12,6 +13,7 @@ from ..batching import choose
 from ..screening import first_status, out_of_range
 from ..status import Status
 from ..validation import check_count
+from .adversary import Adversary
 from .problem import Point, Problem
 from .selection import spend
 
@@ -67,27 +69,31 @@ def descend(
     """Descend from uniform switches, or from any `switches` scaled to the budget."""
     start = _starting_choice(problem, switches, tolerance)
 
-    def unfinished(carry: tuple[Progress, Array, Any]) -> Array:
+    def unfinished(carry: tuple[Progress, Array, Any, Adversary]) -> Array:
         progress = carry[0]
         going = ~progress.is_certified(tolerance) & (progress.steps < method.max_steps)
         return (progress.steps < 0) | (going & jnp.isfinite(progress.best.congestion))
 
-    def advance(carry: tuple[Progress, Array, Any]) -> tuple[Progress, Array, Any]:
-        (best, bound, steps, rejections), proposal, state = carry
-        trial = problem.evaluate(proposal, best)
-        accepted = (trial.congestion <= best.congestion) | (steps < 0)
+    def advance(
+        carry: tuple[Progress, Array, Any, Adversary],
+    ) -> tuple[Progress, Array, Any, Adversary]:
+        (best, bound, steps, rejections), proposal, state, adversary = carry
+        trial = problem.with_shares(best.shares).evaluate(proposal, best)
+        accepted = (jnp.sum(best.shares * (trial.by_load - best.by_load)) <= 0) | (steps < 0)
+        best, adversary = adversary.reply(problem, choose(accepted, trial, best))
         progress = Progress(
-            best=choose(accepted, trial, best),
+            best=best,
             lower_bound=jnp.fmax(bound, trial.lower_bound),
             steps=steps + 1,
             rejections=jnp.where(accepted, 0, rejections + 1),
         )
-        return progress, *method.step(problem, progress, state)
+        return progress, *method.step(problem, progress, state), adversary
 
     # The start is the loop's first trial, so that the solver is compiled only once.
     blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(problem.evaluate, start))
+    blank = dataclasses.replace(blank, shares=problem.shares)
     progress = Progress(blank, blank.lower_bound, jnp.int32(-1), jnp.int32(0))
-    carry = progress, start, method.init(problem, start)
+    carry = progress, start, method.init(problem, start), Adversary.start(problem)
     return jax.lax.while_loop(unfinished, advance, carry)[0]
 
 

@@ -7,7 +7,6 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from ..derivatives import refuse_derivative, unknown_derivative
-from ..laplacian.operator import drops
 from .problem import Point, Problem
 
 _KINKED = (
@@ -30,7 +29,9 @@ def _envelope(primals: tuple[Problem, Point], tangents: tuple[Any, Any]) -> tupl
     )
 
     def lagrangian(moved: Problem) -> Array:
-        spent = moved.network.weights * switches * drops(moved.network.topology, potentials) ** 2
-        return 2 * jnp.sum(moved.demands * potentials) - spent.sum() - price * moved.allowance
+        spent = moved.network.weights * switches * moved.drops(potentials) ** 2
+        by_load = 2 * jnp.sum(moved.demands * potentials, 1) - spent.sum(1)
+        shares = moved.shares if moved.aggregate.ceiling(len(by_load)) is None else optimum.shares
+        return jnp.sum(shares * by_load) - price * moved.allowance
 
     return value, eqx.filter_jvp(lagrangian, (problem,), tangents[:1])[1]

@@ -12,6 +12,7 @@ from ..batching import default_chunk_size
 from ..derivatives import constant
 from ..laplacian.pcg import Solver
 from ..network import Network, edge_values, float_array, is_concrete
+from ..objectives.aggregates import Aggregate
 from ..screening import first_status, input_faults
 from ..status import Status
 from ..validation import check_count
@@ -19,7 +20,11 @@ from .problem import Problem
 
 
 def pose(
-    network: Network, demands: Float[Array, " nodes"], budget: Real[Array, ""], solver: Solver
+    network: Network,
+    demands: Float[Array, "loads nodes"],
+    budget: Real[Array, ""],
+    solver: Solver,
+    aggregate: Aggregate,
 ) -> tuple[Problem, Int[Array, ""]]:
     """The problem and its status. A bad scenario becomes a trivial one, to stall no other."""
     faults = input_faults(network, demands)
@@ -35,6 +40,8 @@ def pose(
         demands=jnp.where(valid, demands, 0).astype(dtype),
         allowance=(budget - network.num_fixed).astype(dtype),
         solver=solver,
+        aggregate=aggregate,
+        shares=aggregate.shares(len(demands)).astype(dtype),
     )
     return problem, status
 
@@ -69,8 +76,8 @@ def checked_start(network: Network, start: Any) -> Float[Array, "*scenarios edge
     return edge_values(network, getattr(start, "probabilities", start), "start")
 
 
-def checked_chunk_size(network: Network, chunk_size: int | None, extra_values: int = 0) -> int:
+def checked_chunk_size(network: Network, chunk_size: int | None, num_loads: int) -> int:
     if chunk_size is None:
-        return default_chunk_size(network.topology, extra_values)
+        return default_chunk_size(network.topology, num_loads)
     check_count(chunk_size, "chunk_size")
     return int(chunk_size)

@@ -35,8 +35,8 @@ class Response(NamedTuple):
 def respond(problem: Problem, logits: Logits) -> Response:
     network = problem.network
     conductances = network.weights * problem.switches(_choice(problem, logits))
-    potentials = differentiable_solve(problem, logits)(problem.demands)
-    value = energy(network.topology, conductances, problem.demands, potentials)
+    potentials = differentiable_solve(problem, logits)(problem.demands[0])
+    value = energy(network.topology, conductances, problem.demands[0], potentials)
     scale = jnp.where(value > 0, jax.lax.rsqrt(jnp.where(value > 0, value, 1)), 0)
     return Response(value, scale * _rows_times(problem, potentials))
 

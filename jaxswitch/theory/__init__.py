@@ -3,9 +3,14 @@
 Each takes one scenario, and works under `jit` and `vmap`. None forms an n×n or m×m matrix.
 """
 
-from .connectivity import algebraic_connectivity
 from .curvature import hessian_trace, hessian_vector_product, self_concordance
-from .guarantees import alpha_certificate, hexagon_dual_norm, hexagon_norm, rounding_epsilon
+from .guarantees import (
+    algebraic_connectivity,
+    alpha_certificate,
+    hexagon_dual_norm,
+    hexagon_norm,
+    rounding_epsilon,
+)
 from .resistance import effective_resistances, kirchhoff_gradient, kirchhoff_index, leverages
 
 __all__ = [

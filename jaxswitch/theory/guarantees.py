@@ -1,4 +1,4 @@
-"""The paper's certificate, its rounding theorem, and the norm of its last appendix."""
+"""The paper's certificate, its rounding theorem with λ₂, and the norm of its last appendix."""
 
 import math
 from typing import NamedTuple
@@ -8,11 +8,11 @@ from jaxtyping import Array, ArrayLike, Bool, Float
 
 from ..laplacian.operator import divide
 from ..laplacian.pcg import PCG, Solver
+from ..laplacian.spectrum import second_eigenvalue
 from ..network import Network, float_array
 from ..objectives.congestion import solve_laplacian
 from ..relaxation.posing import checked_budget
 from .arguments import checked_demands, checked_switches
-from .connectivity import algebraic_connectivity
 
 
 class Certificate(NamedTuple):
@@ -46,6 +46,19 @@ def alpha_certificate(
     gap = most - value
     alpha = jnp.where((gap >= value) & (gap > 0), jnp.inf, gap * divide(1.0, value - gap))
     return Certificate(gap, alpha)
+
+
+def algebraic_connectivity(
+    network: Network, switches: ArrayLike, *, solver: Solver = PCG()
+) -> Float[Array, ""]:
+    """The second smallest eigenvalue of L(s): zero with several islands, NaN if not converged.
+
+    >>> import jaxswitch as jsw
+    >>> path = jsw.Network.from_edges([0, 1], [1, 2], [1.0, 1.0])
+    >>> print(jsw.theory.algebraic_connectivity(path, [1, 1]).round(4))
+    1.0
+    """
+    return second_eigenvalue(network, checked_switches(network, switches), solver)
 
 
 def rounding_epsilon(

@@ -3,37 +3,25 @@
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import Array, Float
 
-from ..laplacian.islands import find_islands
-from ..laplacian.operator import divide, drops
-from ..laplacian.pcg import PCG, Solver
-from ..laplacian.pseudoinverse import apply_pseudoinverse
 from ..network import Network
 from ..topology import Topology
-from .arguments import checked_switches
+from .islands import find_islands
+from .operator import divide, drops
+from .pcg import Solver
+from .pseudoinverse import apply_pseudoinverse
 
-_BASIS, _RESTARTS = 20, 200
-
-
-def algebraic_connectivity(
-    network: Network, switches: ArrayLike, *, solver: Solver = PCG()
-) -> Float[Array, ""]:
-    """The second smallest eigenvalue of L(s): zero with several islands, NaN if not converged.
-
-    >>> import jaxswitch as jsw
-    >>> path = jsw.Network.from_edges([0, 1], [1, 2], [1.0, 1.0])
-    >>> print(jsw.theory.algebraic_connectivity(path, [1, 1]).round(4))
-    1.0
-    """
-    switches = checked_switches(network, switches)
-    if network.num_components > 1 or network.num_nodes == 1:
-        return 0 * switches.sum()
-    return _connectivity(network, switches, solver)
+_BASIS, _RESTARTS = 12, 300
 
 
 @eqx.filter_jit
-def _connectivity(network: Network, switches: Array, solver: Solver) -> Float[Array, ""]:
+def second_eigenvalue(
+    network: Network, switches: Float[Array, " edges"], solver: Solver
+) -> Float[Array, ""]:
+    """Zero where there are several islands, and NaN if the iteration did not converge."""
+    if network.num_components > 1 or network.num_nodes == 1:
+        return 0 * switches.sum()
     islands = find_islands(network, switches != 0)
     connected = jnp.all(islands == islands[0])
     conductances = network.weights * jnp.where(connected, switches, 1)
