@@ -7,7 +7,7 @@ import platform
 
 import jax
 
-NAMES = ("solve", "pipeline", "exact", "figure")
+NAMES = ("solve", "pipeline", "exact", "figure", "gradients", "feeders")
 
 
 def main() -> None:

@@ -16,7 +16,8 @@ else:
         api = import_module(f"{__name__}._api")
         if name != "__all__" and name not in api.__all__:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(api, name)
+        globals()[name] = getattr(api, name)
+        return globals()[name]
 
     def __dir__() -> list[str]:
         return __getattr__("__all__")

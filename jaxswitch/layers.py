@@ -55,7 +55,7 @@ class Reconfigure(eqx.Module):
             return soft
         if key is None:
             raise ValueError("A hard layer draws a plan, so it needs `key=jax.random.key(...)`.")
-        budget = checked_budget(network, constant(self.budget), whole=False) // 1
+        budget = jnp.floor(checked_budget(network, constant(self.budget), whole=False))
         plan = reconfigure(
             *constant((network, demands)), budget=budget, key=key, effort=self.effort
         )

@@ -134,21 +134,29 @@ def balance(network: Network, demands: ArrayLike) -> Float[Array, "*scenarios no
     return demands
 
 
-def float_array(values: Any, name: str) -> Float[Array, "..."]:
-    """`values` as a JAX array that keeps its floating dtype, or takes the default one."""
-    if not any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(values)):
-        values = validation.real_array(values, name)
-        values = values if values.dtype.kind == "f" else values.astype(float)
+def float_input(values: Any, name: str) -> Any:
+    """`values` as an array that keeps its floating dtype, or takes the default one.
+
+    Host data stays NumPy's, which a jitted call takes far sooner than `jnp.asarray` does.
+    """
+    on_host = not any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(values))
+    array = validation.real_array(values, name) if on_host else jnp.asarray(values)
+    if jnp.iscomplexobj(array):
+        raise ValueError(f"`{name}` must hold real numbers, but its dtype is {array.dtype}.")
+    floating = jnp.issubdtype(array.dtype, jnp.floating)
+    dtype = jnp.promote_types(array.dtype, jnp.float32) if floating else float
     with jax.ensure_compile_time_eval(), np.errstate(over="ignore"):
-        array = jnp.asarray(values)
-        if jnp.iscomplexobj(array):
-            raise ValueError(f"`{name}` must hold real numbers, but its dtype is {array.dtype}.")
-        floating = jnp.issubdtype(array.dtype, jnp.floating)
-        return array.astype(jnp.promote_types(array.dtype, jnp.float32) if floating else float)
+        return array.astype(jax.dtypes.canonicalize_dtype(dtype))
+
+
+def float_array(values: Any, name: str) -> Float[Array, "..."]:
+    """`float_input`, always as a JAX array."""
+    with jax.ensure_compile_time_eval():
+        return jnp.asarray(float_input(values, name))
 
 
 def node_values(network: Network, demands: Any) -> Float[Array, "*scenarios nodes"]:
-    demands = float_array(demands, "demands")
+    demands = float_input(demands, "demands")
     if demands.shape[-1:] != (network.num_nodes,):
         raise ValueError(
             f"`demands` must have shape (..., {network.num_nodes}), with one entry for each node "

@@ -11,7 +11,7 @@ from .. import diagnosis
 from ..batching import default_chunk_size
 from ..derivatives import constant
 from ..laplacian.pcg import Solver
-from ..network import Network, edge_values, float_array, is_concrete
+from ..network import Network, edge_values, float_input, is_concrete
 from ..objectives.aggregates import Aggregate
 from ..screening import first_status, input_faults
 from ..status import Status
@@ -47,14 +47,15 @@ def pose(
 
 
 def checked_budget(network: Network, budget: Any, *, whole: bool) -> Float[Array, "*scenarios"]:
-    budget = float_array(budget, "budget")
+    budget = float_input(budget, "budget")
     if is_concrete(budget):
         diagnosis.check_budget(network, np.asarray(budget), whole=whole)
+        return budget
     return jnp.floor(budget) if whole else budget
 
 
 def checked_tolerance(tolerance: Any) -> Float[Array, ""]:
-    tolerance = float_array(tolerance, "tolerance")
+    tolerance = float_input(tolerance, "tolerance")
     if tolerance.ndim or (is_concrete(tolerance) and not 0 <= np.asarray(tolerance) < np.inf):
         raise ValueError(f"`tolerance` must be one number, zero or more, but is {tolerance}.")
     return constant(tolerance)
@@ -63,7 +64,7 @@ def checked_tolerance(tolerance: Any) -> Float[Array, ""]:
 def checked_smoothing(smoothing: Any) -> Float[Array, ""] | None:
     if smoothing is None:
         return None
-    smoothing = float_array(smoothing, "smoothing")
+    smoothing = float_input(smoothing, "smoothing")
     if smoothing.ndim or (is_concrete(smoothing) and not 0 <= np.asarray(smoothing) < np.inf):
         raise ValueError(f"`smoothing` must be one number, zero or more, but is {smoothing}.")
     return None if is_concrete(smoothing) and np.asarray(smoothing) == 0 else smoothing
