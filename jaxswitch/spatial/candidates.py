@@ -1,0 +1,63 @@
+"""Candidate edges, whose lengths and weights follow the coordinates."""
+
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float, Int
+
+from ..network import float_array, is_concrete
+from ..validation import first
+from .checks import check_places, checked_length
+from .geometry import distances
+
+
+class Candidates(eqx.Module):
+    """The pairs that `candidate_edges` found: each once, sorted, with `source < target`.
+
+    The methods take coordinates of shape `(..., nodes, axes)`, and work under `jit`, `vmap` and
+    `grad`. The pairs stay the same when the nodes move.
+    """
+
+    source: Int[Array, " edges"]
+    target: Int[Array, " edges"]
+    num_nodes: int = eqx.field(static=True)
+    num_axes: int = eqx.field(static=True)
+    geographic: bool = eqx.field(static=True)
+
+    def lengths(self, coordinates: ArrayLike) -> Float[Array, "*layouts edges"]:
+        """Each edge's length, in the coordinates' unit, or in kilometres if they are geographic."""
+        places: Any = float_array(coordinates, "coordinates")
+        if places.shape[-2:] != (self.num_nodes, self.num_axes):
+            raise ValueError(
+                f"`coordinates` must have shape (..., {self.num_nodes}, {self.num_axes}), as when "
+                f"the edges were found, but has shape {places.shape}."
+            )
+        dtype, ends = places.dtype, (self.source, self.target)
+        if is_concrete(coordinates):
+            exact = np.asarray(coordinates, np.float64)
+            check_places(exact, self.geographic)
+            if is_concrete(ends):
+                # Far from the origin, rounding to float32 before subtracting would ruin a length.
+                places, ends = exact, jax.device_get(ends)
+        start, end = (places[..., nodes, :] for nodes in ends)
+        return jnp.asarray(distances(start, end, self.geographic), dtype)
+
+    def weights(
+        self, coordinates: ArrayLike, *, min_length: float = 0.0
+    ) -> Float[Array, "*layouts edges"]:
+        """1 / max(length, min_length): the conductance of a uniform conductor.
+
+        Nodes in one place need a positive `min_length`. Without it they raise `ValueError`, or
+        under a trace get an infinite weight, which the solvers report as invalid.
+        """
+        lengths = jnp.maximum(self.lengths(coordinates), checked_length(min_length, "min_length"))
+        if is_concrete(lengths) and (touching := np.asarray(lengths) == 0).any():
+            edge = first(touching)[-1]
+            raise ValueError(
+                f"Nodes {self.source[edge]} and {self.target[edge]} are in one place, so their "
+                "edge has no finite weight. Merge them, or pass a positive `min_length`."
+            )
+        return 1 / lengths
