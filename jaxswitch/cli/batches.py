@@ -5,73 +5,62 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jaxtyping import Bool, Float, Int
 
 from ..batching import default_chunk_size
-from ..status import Status
 from .job import Job
 from .kernel import Settings, solve_batch
+from .plans import Details, Plans
 from .request import Method
 from .scenarios import draw_scenarios
 
 
-class Plans(NamedTuple):
-    """What is kept of every scenario until the end."""
-
-    status: Int[np.ndarray, "scenarios budgets"]
-    closed: Bool[np.ndarray, "scenarios budgets edges"]
-    congestion: Float[np.ndarray, "scenarios budgets"]
-    lower_bound: Float[np.ndarray, "scenarios budgets"]
-    gap: Float[np.ndarray, "scenarios budgets"]
-    backbone_congestion: Float[np.ndarray, " scenarios"]
-    all_closed_congestion: Float[np.ndarray, " scenarios"]
-    today_congestion: Float[np.ndarray, " scenarios"]
-
-    @property
-    def usable(self) -> Bool[np.ndarray, "scenarios budgets"]:
-        return np.isin(self.status, [status for status in Status if status.usable])
-
-
 class Batch(NamedTuple):
-    """Some scenarios' plans, with the details that only the tables need."""
-
     scenarios: range
     plans: Plans
-    demands: Float[np.ndarray, "scenarios nodes"]
-    potentials: Float[np.ndarray, "scenarios budgets nodes"]
-    flows: Float[np.ndarray, "scenarios budgets edges"]
+    details: Details
 
 
 def solve_in_batches(job: Job) -> Iterator[Batch]:
-    request, network = job.request, job.network
+    request, network, feeder = job.request, job.network, job.feeder
     total, size = len(job.scenario_labels), _batch_size(job)
     settings, root_key = _settings(job), jax.random.key(request.seed)
-    columns, vary = np.atleast_2d(job.case.demands), request.variations is not None
+    vary, together = request.variations is not None, request.aggregate is not None
+    if feeder is None:
+        columns = np.atleast_2d(job.case.demands)[:, None]
+    else:
+        columns = np.asarray(feeder.injections, float)[None]
 
     for start in range(0, total, size):
         scenarios = range(start, min(start + size, total))
         # The last batch repeats its last scenario, to keep the shape that was compiled.
-        indices = np.minimum(np.arange(start, start + size), total - 1).astype(np.uint32)
+        rows = np.minimum(np.arange(start, start + size), total - 1)
+        indices = (np.arange(len(job.load_labels)) if together else rows).astype(np.uint32)
         given = columns[indices % len(columns)]
-        demands, keys = draw_scenarios(network, given, indices, root_key, vary=vary)
-        outputs = (demands, *solve_batch(network, demands, keys, settings))
-        served, result, baselines = _first_rows(outputs, len(scenarios))
-        figures = result.congestion, result.lower_bound, result.gap
-        plans = Plans(result.status, result.closed, *figures, *baselines.T)
-        yield Batch(scenarios, plans, served, result.potentials, result.flows)
+        loads, keys = draw_scenarios(
+            network, given, indices, root_key, vary=vary, of_feeder=feeder is not None
+        )
+        if together:
+            loads, keys = loads.swapaxes(0, 1), keys[:1]
+        outputs = solve_batch(network, loads, keys, settings)
+        yield Batch(scenarios, *_first_rows(outputs, len(scenarios)))
 
 
 def join_plans(parts: Sequence[Plans]) -> Plans:
-    return Plans(*map(np.concatenate, zip(*parts, strict=True)))
+    return jax.tree.map(lambda *fields: np.concatenate(fields), *parts)
 
 
 def _settings(job: Job) -> Settings:
-    request, network = job.request, job.network
+    request, network, dtype = job.request, job.network, job.network.weights.dtype
     baselines = np.stack([network.backbone, np.ones(network.num_edges, bool), job.case.closed])
     return Settings(
-        budgets=jax.device_put(np.array(job.usable_budgets, network.weights.dtype)),
-        tolerance=jax.device_put(np.array(request.tolerance, network.weights.dtype)),
-        baselines=jax.device_put(baselines),  # in the order of the fields of `Plans`
+        budgets=jax.device_put(np.array(job.usable_budgets, dtype)),
+        tolerance=jax.device_put(np.array(request.tolerance, dtype)),
+        baselines=jax.device_put(baselines),
+        capacities=jax.device_put(np.array(job.case.capacities, dtype))
+        if job.has_loading
+        else None,
+        feeder=job.feeder,
+        aim=job.aim,
         as_in_paper=request.method == Method.PAPER,
         effort=request.effort,
         chunk_size=request.chunk_size,

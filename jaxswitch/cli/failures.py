@@ -1,11 +1,13 @@
 """Statuses other than OK, in the words of the command line and the labels of the user's files."""
 
 import numpy as np
+from jaxtyping import Bool
 
-from ..io.wording import named
+from ..io.wording import count, named
+from ..objectives.constraints import LineLimits, MaxOperations, MinConnectivity
 from ..status import Status
-from .batches import Plans
 from .job import Job
+from .plans import Plans
 
 # The library's own messages suggest its arguments, which the command line doesn't have.
 _CAUSES = {
@@ -22,15 +24,72 @@ _CAUSES = {
 def explain_status(job: Job, plans: Plans, status: Status) -> str:
     """Which scenarios and budgets ended in this status, and what it means."""
     affected = plans.status == status
-    rows, columns = np.flatnonzero(affected.any(axis=1)), np.flatnonzero(affected.any(axis=0))
-    where = named("scenario", [job.scenario_labels[row] for row in rows.tolist()])
+    columns = np.flatnonzero(affected.any(axis=0))
+    where = _scenarios(job, affected.any(axis=1))
     if len(job.budgets) > 1:
         where += f" at {named('budget', [job.budgets[column] for column in columns])}"
     remedy = " Try it without --float32." if job.request.float32 else ""
+    if status >= Status.OVERLOADED:
+        missed = explain_violations(job, plans, *np.argwhere(affected)[0])
+        which = " for the first of these" if affected.sum() > 1 else ""
+        remedy = f" In the nearest plan{which}, {missed}. --json or --out gives that plan."
     return f"{status.name} in {where}: {_CAUSES.get(status, status.message)}{remedy}"
 
 
+def explain_violations(job: Job, plans: Plans, row: int, column: int) -> str:
+    """Each constraint that a plan misses, and by how much. It is empty if there is none."""
+    missed, at = [], (row, column)
+    for constraint, violation in zip(job.aim.constraints, plans.violations[at], strict=True):
+        if not violation > 0:
+            continue
+        match constraint:
+            case LineLimits() if plans.planned.diverged[at]:
+                missed.append("an edge is overloaded even in the linear loss model")
+            case LineLimits():
+                edge = job.edge_name(plans.planned.worst_edge[at])
+                loading = plans.planned.worst_loading[at]
+                missed.append(f"edge {edge} carries {100 * loading:.6g}% of its capacity")
+            case MinConnectivity():
+                least = float(constraint.least)
+                reached = least * (1 - violation)
+                missed.append(f"the algebraic connectivity is {reached:.6g}, below {least:.6g}")
+            case MaxOperations():
+                needed = count(int(np.sum(plans.closed[at] != job.case.closed)), "operation")
+                missed.append(f"the switching takes {needed}, above {job.request.max_operations}")
+    return "; ".join(missed)
+
+
 def explain_failures(job: Job, plans: Plans) -> list[str]:
-    """A message for each status that left a scenario without a plan."""
+    """A message for each way in which a scenario was left without a sound plan."""
     codes = np.unique(plans.status[~plans.usable])
-    return [explain_status(job, plans, Status(code)) for code in codes]
+    return [*(explain_status(job, plans, Status(code)) for code in codes), *_diverged(job, plans)]
+
+
+def all_notes(job: Job, plans: Plans) -> list[str]:
+    """The job's notes, and why any AC figure is unknown."""
+    notes, today = list(job.notes), plans.today
+    if job.feeder is not None and (np.isnan(today.ac_loss_kw) & ~today.diverged).any():
+        notes.append(
+            "Today's switches hold a loop, join two sources or cut off a bus. The AC sweep needs a "
+            "radial network, so today's loss, voltages and loading are unknown."
+        )
+    if today.diverged.any():
+        notes.append(
+            f"The AC sweep diverged under today's switches in {_scenarios(job, today.diverged)}, "
+            "so today's loss, voltages and loading are unknown there."
+        )
+    return notes + _diverged(job, plans)
+
+
+def _diverged(job: Job, plans: Plans) -> list[str]:
+    affected = (plans.planned.diverged & plans.found).any(axis=1)
+    if not affected.any():
+        return []
+    return [
+        f"The AC sweep diverged for every plan tried in {_scenarios(job, affected)}: the load may "
+        "be more than the feeder can carry. The plan given is the linear loss model's."
+    ]
+
+
+def _scenarios(job: Job, mask: Bool[np.ndarray, " scenarios"]) -> str:
+    return named("scenario", [job.scenario_labels[row] for row in np.flatnonzero(mask).tolist()])

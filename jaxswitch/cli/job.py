@@ -1,18 +1,28 @@
 """From a request to the work it asks for: the network, its fixed edges, budgets and scenarios."""
 
 import dataclasses
+import functools
 import warnings
 from collections.abc import Sequence
 
+import jax
 import numpy as np
 from jaxtyping import Bool
 
+from ..feeders import Feeder, read_feeder
 from ..io import Case, CaseWarning, read
 from ..io.case import Label
+from ..io.reading import is_matpower_case
 from ..io.wording import count, named
 from ..network import Network, heaviest_spanning_forest
-from .request import Fixed, Mismatch, Request
+from .aims import Aim, build_aim
+from .request import Fixed, Minimise, Mismatch, Request
 from .scenarios import LOAD_FACTORS
+
+_CERTIFICATE = (
+    "The congestion, its bound and the gap are for the linear loss model, in per unit, and prove "
+    "nothing about the AC loss. Voltage limits are not enforced."
+)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -22,9 +32,24 @@ class Job:
     request: Request
     case: Case
     network: Network  # the case's, with the fixed edges and the precision asked for
+    feeder: Feeder | None  # on that network, where the AC loss is wanted
+    aim: Aim
     budgets: tuple[int, ...]
     scenario_labels: Sequence[Label]
+    load_labels: Sequence[Label | None]  # the rows of demands that one plan serves
     notes: tuple[str, ...]
+
+    @functools.cached_property
+    def bus_labels(self) -> tuple[Label, ...]:
+        return tuple(self.case.node_of)
+
+    @property
+    def has_loading(self) -> bool:
+        return self.case.capacities is not None and self.request.objective != Minimise.KIRCHHOFF
+
+    def edge_name(self, edge: int) -> str:
+        source, target = self.case.edge_ends[edge]
+        return f"{self.case.edge_labels[edge]} ({source} to {target})"
 
     @property
     def extras(self) -> tuple[int, ...]:
@@ -39,19 +64,33 @@ class Job:
 def prepare_job(request: Request) -> Job:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", CaseWarning)  # the notes are part of every report
-        case = read(
-            request.network,
-            demands=request.demands,
-            mismatch="generators" if request.mismatch == Mismatch.GENERATORS else "reference",
-        )
-    network = case.network.with_fixed(_fixed_edges(case, request.fixed))
+        case, feeder = _read(request)
+    fixed = _fixed_edges(case, request.fixed)
+    network = case.network.with_fixed(fixed)
     if request.float32:
         network = _in_float32(network, case)
+    dtype = network.weights.dtype
+    if feeder is not None:
+        feeder = jax.tree.map(
+            lambda array: array.astype(dtype) if array.dtype.kind == "f" else array,
+            feeder.with_fixed(fixed),
+        )
 
-    notes = list(case.notes)
+    notes = [*case.notes, *([] if feeder is None else [_CERTIFICATE])]
     if network.num_fixed == network.num_edges:
         notes.append("Every edge is fixed, so there is nothing to choose: see --fixed.")
-    labels: Sequence[Label] = case.scenario_labels
+    elif request.radial and network.fixed_edges_span:
+        notes.append("The fixed edges connect the network, so they are the plan: see --fixed.")
+    loops = network.min_budget - (network.num_nodes - network.num_components)
+    if request.radial and feeder is None and loops:
+        notes.append(f"The plan is not radial: the fixed edges hold {count(loops, 'loop')}.")
+    if feeder is None and case.capacities is not None:
+        unseen = np.flatnonzero(case.fused & np.isfinite(case.capacities))
+        if unseen.size:
+            edges = named("edge", [case.edge_labels[edge] for edge in unseen])
+            notes.append(f"The loading of {edges} is unknown, and is neither shown nor limited.")
+
+    labels: Sequence[Label] = case.scenario_labels if feeder is None else ("base",)
     if request.variations is not None:
         if len(labels) > 1:
             raise ValueError(
@@ -63,14 +102,38 @@ def prepare_job(request: Request) -> Job:
             f"In each scenario, every load is scaled at random by {LOAD_FACTORS[0]:g} to "
             f"{LOAD_FACTORS[1]:g}, and the injections follow in proportion."
         )
+    load_labels: Sequence[Label | None] = (None,) if feeder is None else case.scenario_labels
+    if request.aggregate is not None:
+        labels, load_labels = (request.aggregate.value,), labels
+    if request.objective == Minimise.KIRCHHOFF:
+        labels = (request.objective.value,)
     return Job(
         request=request,
         case=case,
         network=network,
+        feeder=feeder,
+        aim=build_aim(request, case, dtype),
         budgets=_budgets(request, network),
         scenario_labels=labels,
+        load_labels=load_labels,
         notes=tuple(notes),
     )
+
+
+def _read(request: Request) -> tuple[Case, Feeder | None]:
+    if request.radial and is_matpower_case(request.network):
+        request.refuse_with(
+            "--radial on a MATPOWER case, which minimises the AC loss,",
+            *("--demands", "--mismatch generators", "--method paper"),
+            *("--aggregate", "--objective", "--min-connectivity"),
+        )
+        return read_feeder(request.network)
+    case = read(
+        request.network,
+        demands=False if request.objective == Minimise.KIRCHHOFF else request.demands,
+        mismatch="generators" if request.mismatch == Mismatch.GENERATORS else "reference",
+    )
+    return case, None
 
 
 def _fixed_edges(case: Case, choice: Fixed | None) -> Bool[np.ndarray, " edges"]:
@@ -101,7 +164,7 @@ def _in_float32(network: Network, case: Case) -> Network:
 
 def _budgets(request: Request, network: Network) -> tuple[int, ...]:
     if request.budgets is None:
-        return tuple(network.min_budget + extra for extra in request.extras or ())
+        return tuple(network.min_budget + extra for extra in request.extras or (0,))
     if request.budgets[0] < network.min_budget:
         held = f"hold {count(network.num_fixed, 'fixed edge')} and " if network.num_fixed else ""
         raise ValueError(

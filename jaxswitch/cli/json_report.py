@@ -3,20 +3,21 @@
 import json
 from itertools import compress
 
-from .batches import Plans
+from .failures import all_notes
 from .job import Job
+from .plans import Plans
 from .records import plan_records
 
 _FORMAT = 1
 
 
 def json_report(job: Job, plans: Plans, *, device: str, seconds: float) -> str:
-    usable = plans.usable
+    found = plans.found
     scenarios = []
     for row, column, record in plan_records(job, plans):
         opened = list(compress(job.case.edge_labels, ~plans.closed[row, column]))
         name = job.scenario_labels[row]
-        scenarios.append({"name": name, **record, "open": opened if usable[row, column] else None})
+        scenarios.append({"name": name, **record, "open": opened if found[row, column] else None})
     report = {
         "format": _FORMAT,
         "network": {
@@ -27,11 +28,13 @@ def json_report(job: Job, plans: Plans, *, device: str, seconds: float) -> str:
             "min_budget": job.network.min_budget,
         },
         "method": job.request.method.value,
+        "objective": "loss" if job.feeder is not None else job.request.objective.value,
+        "aggregate": job.request.aggregate,
         "seed": job.request.seed,
         "precision": job.network.weights.dtype.name,
         "device": device,
         "seconds": round(seconds, 3),
-        "notes": job.notes,
+        "notes": all_notes(job, plans),
         "scenarios": scenarios,
     }
     return json.dumps(report, allow_nan=False)

@@ -1,24 +1,35 @@
 """The one compiled call that finds plans: a batch of scenarios, at every budget."""
 
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
+from ..feeders import Feeder, PowerFlow, power_flow, reconfigure_feeder
 from ..network import Network
-from ..objectives.congestion import congestion
+from ..objectives.aggregates import Sum
+from ..objectives.congestion import solve_laplacian
+from ..objectives.targets import Kirchhoff, Objective
 from ..reconfiguration import rand_reconfig, reconfigure
 from ..result import Result
+from .aims import Aim
+from .plans import Details, Plans, Readings
+
+Loads = Float[Array, "scenarios loads nodes"]
 
 
 class Settings(NamedTuple):
-    """What all batches share. A new method, effort or chunk size compiles the call again."""
+    """What all batches share. A new method, aim, effort or chunk size compiles the call again."""
 
     budgets: Float[Array, " budgets"]
     tolerance: Float[Array, ""]
-    baselines: Bool[Array, "baselines edges"]  # switches to compare the plans with
+    baselines: Bool[Array, "3 edges"]  # the backbone, all edges, and today's switches
+    capacities: Float[Array, " edges"] | None
+    feeder: Feeder | None
+    aim: Aim
     as_in_paper: bool
     effort: int | None
     chunk_size: int | None
@@ -26,26 +37,91 @@ class Settings(NamedTuple):
 
 @eqx.filter_jit
 def solve_batch(
-    network: Network,
-    demands: Float[Array, "scenarios nodes"],
-    keys: PRNGKeyArray,
-    settings: Settings,
-) -> tuple[Result, Float[Array, "scenarios baselines"]]:
-    """The plans, and the congestion under each baseline.
+    network: Network, loads: Loads, keys: PRNGKeyArray, settings: Settings
+) -> tuple[Plans, Details]:
+    """The plans, beside the baselines. For a feeder, `loads` are the injections at its buses.
 
     Being traced, the library marks a bad scenario with a status, and the others go on.
     """
-    method = rand_reconfig if settings.as_in_paper else reconfigure
+    feeder, capacities = settings.feeder, settings.capacities
+    if feeder is None:
+        demands, voltages = loads, None
+        result = _plan(network, loads, keys, settings)
+        shape = (len(loads), len(settings.budgets), -1)
+        potentials = result.potentials.reshape(*shape, network.num_nodes)
+        flows = result.flows.reshape(*shape, network.num_edges)
+        baselines, baseline_flows = _baselines(network, demands, settings)
+        planned, today = _read(flows, capacities), _read(baseline_flows[:, -1], capacities)
+    else:
+        demands = jax.vmap(feeder.demands)(loads)
+        result, state = reconfigure_feeder(
+            feeder,
+            loads[:, None],
+            key=keys[:, None],
+            constraints=settings.aim.constraints,
+            tolerance=settings.tolerance,
+            effort=1 if settings.effort is None else settings.effort,
+            chunk_size=settings.chunk_size,
+        )
+        potentials, flows, voltages = result.potentials, result.flows, state.voltages
+        baselines, _ = _baselines(network, demands, settings)
+        planned = _read_ac(state, capacities)
+        today = _read_ac(power_flow(feeder, settings.baselines[-1], loads), capacities)
+
+    figures = result.congestion, result.lower_bound, result.gap, result.violations
+    plans = Plans._make((result.status, result.closed, planned, today, *figures, *baselines.T))
+    if isinstance(settings.aim.objective, Kirchhoff):
+        return plans, Details(None, None, None, None)
+    return plans, Details(demands, potentials, flows, voltages)
+
+
+def _plan(network: Network, loads: Loads, keys: PRNGKeyArray, settings: Settings) -> Result:
+    aim = settings.aim
+    method: Any = rand_reconfig if settings.as_in_paper else partial(reconfigure, **aim._asdict())
     if settings.effort is not None:
-        method = partial(reconfigure, effort=settings.effort)
-    result = method(
+        method = partial(method, effort=settings.effort)
+    demands = loads if aim.aggregate is None else loads[:, None]  # either has an axis for budgets
+    return method(
         network,
-        demands[:, None],
+        None if isinstance(aim.objective, Kirchhoff) else demands,
         budget=settings.budgets,
         key=keys[:, None],
         tolerance=settings.tolerance,
         chunk_size=settings.chunk_size,
     )
-    baselines = congestion(network, settings.baselines, demands[:, None])
-    underflowed = (baselines == 0) & demands.any(axis=1, keepdims=True)
-    return result, jnp.where(underflowed, jnp.nan, baselines)
+
+
+def _baselines(
+    network: Network, loads: Loads, settings: Settings
+) -> tuple[Float[Array, "scenarios 3"], Float[Array, "scenarios 3 loads edges"]]:
+    """What the plans minimise, under each baseline, and the flows."""
+    aggregate, objective, _ = settings.aim
+    if isinstance(objective, Kirchhoff):
+        loads = objective.loads(network)[None]
+    switches, loads = settings.baselines[:, None], loads[:, None]
+    solution = solve_laplacian(network, switches, loads)
+    each = solution.congestion
+    if isinstance(objective, Objective):
+        each = jnp.sum(objective.target_weights(network) * switches * solution.drops**2, -1)
+    underflowed = (solution.congestion == 0) & loads.any(-1)
+    values = jax.vmap(jax.vmap(aggregate or Sum()))(jnp.where(underflowed, jnp.nan, each))
+    return jnp.where(jnp.isinf(solution.congestion).any(-1), jnp.inf, values), solution.flows
+
+
+def _read(
+    flows: Float[Array, "*plans loads edges"], capacities: Float[Array, " edges"] | None
+) -> Readings:
+    loading = jnp.abs(flows).max(-2) / (jnp.nan if capacities is None else capacities)
+    unknown, no = jnp.full(loading.shape[:-1], jnp.nan), jnp.zeros(loading.shape[:-1], bool)
+    fields: Any = loading.max(-1), loading.argmax(-1), unknown, unknown, no.astype(int), no
+    return Readings(*fields)
+
+
+def _read_ac(state: PowerFlow, capacities: Float[Array, " edges"] | None) -> Readings:
+    fields: dict[str, Any] = {
+        "ac_loss_kw": state.loss_kw,
+        "lowest_voltage": state.voltages.min(-1),
+        "lowest_voltage_bus": state.voltages.argmin(-1),
+        "diverged": state.radial & ~state.converged,
+    }
+    return _read(state.flows[..., None, :], capacities)._replace(**fields)

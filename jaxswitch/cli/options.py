@@ -8,7 +8,7 @@ import typer
 from typer import Argument, Option
 
 from .. import __version__
-from .request import Fixed, Method, Mismatch, Request
+from .request import Combine, Fixed, Method, Minimise, Mismatch, Request
 from .sweep import parse_sweep
 
 app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["-h", "--help"]})
@@ -60,12 +60,43 @@ def solve(
             "network. Sweep with a list (0,5,10) or a range (0:20:5).",
         ),
     ] = None,
+    radial: Annotated[
+        bool,
+        Option(
+            "--radial",
+            help="Close the fewest edges that connect the network. For a MATPOWER case, minimise "
+            "the AC loss.",
+        ),
+    ] = False,
     fixed: Annotated[
         Fixed | None,
         Option(
             help="The edges that must stay closed: the heaviest spanning tree, those closed today, "
             "or none. By default, those that the file marks as fixed."
         ),
+    ] = None,
+    objective: Annotated[
+        Minimise,
+        Option(
+            help="What to minimise: congestion, the sum of squared loadings, the Kirchhoff index, "
+            "or the squared drops weighted by the edges' gamma column."
+        ),
+    ] = Minimise.CONGESTION,
+    aggregate: Annotated[
+        Combine | None, Option(help="Find one plan for all scenarios, and judge it by this.")
+    ] = None,
+    cvar_level: Annotated[
+        float | None,
+        Option(metavar="A", help="CVaR is the mean of the worst 1 - A. By default A is 0.9."),
+    ] = None,
+    line_limits: Annotated[
+        bool, Option("--line-limits", help="Keep every flow within its edge's capacity.")
+    ] = False,
+    min_connectivity: Annotated[
+        float | None, Option(metavar="X", help="Keep the algebraic connectivity at X or above.")
+    ] = None,
+    max_operations: Annotated[
+        int | None, Option(metavar="N", min=0, help="Change at most N of today's switches.")
     ] = None,
     mismatch: Annotated[
         Mismatch, Option(help="Who makes up a MATPOWER case's gap between generation and load.")
@@ -111,7 +142,14 @@ def solve(
         mismatch=mismatch,
         budgets=None if budget is None else parse_sweep("--budget", budget),
         extras=None if extra is None else parse_sweep("--extra", extra),
+        radial=radial,
         fixed=fixed,
+        aggregate=aggregate,
+        cvar_level=cvar_level,
+        objective=objective,
+        line_limits=line_limits,
+        min_connectivity=min_connectivity,
+        max_operations=max_operations,
         variations=scenarios,
         seed=seed,
         method=method,

@@ -23,6 +23,20 @@ class Mismatch(enum.StrEnum):
     GENERATORS = "generators"
 
 
+class Combine(enum.StrEnum):
+    SUM = "sum"
+    MEAN = "mean"
+    WORST = "worst"
+    CVAR = "cvar"
+
+
+class Minimise(enum.StrEnum):
+    CONGESTION = "congestion"
+    LOADING = "loading"
+    KIRCHHOFF = "kirchhoff"
+    GAMMA = "gamma"
+
+
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Request:
     """The options of `jaxswitch solve`. `None` stands for one that was not given."""
@@ -32,7 +46,14 @@ class Request:
     mismatch: Mismatch
     budgets: tuple[int, ...] | None
     extras: tuple[int, ...] | None
+    radial: bool
     fixed: Fixed | None
+    aggregate: Combine | None
+    cvar_level: float | None
+    objective: Minimise
+    line_limits: bool
+    min_connectivity: float | None
+    max_operations: int | None
     variations: int | None
     seed: int
     method: Method
@@ -48,13 +69,42 @@ class Request:
         network = Path(os.path.expanduser(self.network))
         return (network,) if self.demands is None else (network, self.demands)
 
+    def refuse_with(self, what: str, *unsupported: str) -> None:
+        """Refuse the first of these options that was given."""
+        given = {
+            "--demands": self.demands is not None,
+            "--mismatch generators": self.mismatch == Mismatch.GENERATORS,
+            "--scenarios": self.variations is not None,
+            "--method paper": self.method == Method.PAPER,
+            "--aggregate": self.aggregate is not None,
+            "--objective": self.objective != Minimise.CONGESTION,
+            "--line-limits": self.line_limits,
+            "--min-connectivity": self.min_connectivity is not None,
+            "--max-operations": self.max_operations is not None,
+        }
+        for option in unsupported:
+            if given[option]:
+                raise ValueError(f"{what} does not support {option}")
+
     def __post_init__(self) -> None:
-        if (self.budgets is None) == (self.extras is None):
+        if (self.budgets is not None) + (self.extras is not None) + self.radial != 1:
             raise ValueError(
-                "give either --budget Q, the number of closed edges, "
-                "or --extra K, the number beyond the fewest that connect the network"
+                "give either --budget Q, the number of closed edges, or --extra K, the number "
+                "beyond the fewest that connect the network, or --radial, for no more than those"
             )
         if not 0 <= self.tolerance < math.inf:
             raise ValueError(f"--tolerance must be finite and not negative, not {self.tolerance}")
         if self.method == Method.PAPER and self.effort is not None:
             raise ValueError("--effort applies to --method best; the paper's method has none")
+        if self.cvar_level is not None and self.aggregate != Combine.CVAR:
+            raise ValueError("--cvar-level applies to --aggregate cvar")
+        if not 0 <= (self.cvar_level or 0) <= 1:
+            raise ValueError(f"--cvar-level must lie from 0 to 1, not {self.cvar_level}")
+        if not 0 <= (self.min_connectivity or 0) < math.inf:
+            raise ValueError("--min-connectivity must be finite and not negative")
+        if self.method == Method.PAPER:
+            constraints = "--line-limits", "--min-connectivity", "--max-operations"
+            self.refuse_with("--method paper", "--aggregate", "--objective", *constraints)
+        if self.objective == Minimise.KIRCHHOFF:
+            loads = "--demands", "--mismatch generators", "--scenarios", "--aggregate"
+            self.refuse_with("--objective kirchhoff, having no demands,", *loads, "--line-limits")

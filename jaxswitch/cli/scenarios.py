@@ -13,27 +13,32 @@ LOAD_FACTORS = (0.8, 1.2)
 @eqx.filter_jit
 def draw_scenarios(
     network: Network,
-    demands: Float[ArrayLike, "scenarios nodes"],
+    loads: Float[ArrayLike, "scenarios loads nodes"],
     indices: UInt32[ArrayLike, " scenarios"],
     root_key: PRNGKeyArray,
     *,
     vary: bool,
-) -> tuple[Float[Array, "scenarios nodes"], PRNGKeyArray]:
-    """Demands in the network's precision, and keys for the rounding."""
+    of_feeder: bool,
+) -> tuple[Float[Array, "scenarios loads nodes"], PRNGKeyArray]:
+    """Loads in the network's precision, and keys for the rounding."""
 
-    def draw(demands: Array, index: Array) -> tuple[Array, Array]:
+    def draw(loads: Array, index: Array) -> tuple[Array, Array]:
         # From the seed and the index alone, so that a scenario doesn't depend on its company.
-        load_key, rounding_key = jax.random.split(jax.random.fold_in(root_key, index))
+        key, rounding_key = jax.random.split(jax.random.fold_in(root_key, index))
         if vary:
-            demands = _vary_load(network, demands, load_key)
+            factors = jax.random.uniform(key, loads.shape[1:], loads.dtype, *LOAD_FACTORS)
+            if of_feeder:  # a load keeps its power factor, and the sources make up the rest
+                loads = loads * jnp.where(loads[0] < 0, factors, 1)
+            else:
+                loads = _vary_load(network, loads[0], factors)[None]
         # Narrowed only now, so that both precisions solve the same scenarios.
-        return demands.astype(network.weights.dtype), rounding_key
+        return loads.astype(network.weights.dtype), rounding_key
 
-    return jax.vmap(draw)(jnp.asarray(demands), jnp.asarray(indices))
+    return jax.vmap(draw)(jnp.asarray(loads), jnp.asarray(indices))
 
 
 def _vary_load(
-    network: Network, demands: Float[Array, " nodes"], key: PRNGKeyArray
+    network: Network, demands: Float[Array, " nodes"], factors: Float[Array, " nodes"]
 ) -> Float[Array, " nodes"]:
     """Scale each load by a factor of its own, and each component's injections to match."""
 
@@ -41,7 +46,6 @@ def _vary_load(
         totals = jax.ops.segment_sum(values, network.component, network.num_components)
         return totals[network.component]
 
-    factors = jax.random.uniform(key, demands.shape, demands.dtype, *LOAD_FACTORS)
     load, supply = jnp.maximum(-demands, 0) * factors, jnp.maximum(demands, 0)
     share = supply / jnp.where(supply > 0, component_total(supply), 1)
     return share * component_total(load) - load

@@ -6,11 +6,12 @@ from collections.abc import Iterator
 
 import jax
 
-from .batches import Plans, join_plans, solve_in_batches
-from .failures import explain_failures
+from .batches import join_plans, solve_in_batches
+from .failures import all_notes, explain_failures
 from .folder import AppendRows, results_folder
 from .job import Job, prepare_job
 from .json_report import json_report
+from .plans import Plans
 from .request import Request
 from .summary import print_summary
 from .tables import batch_rows, note_rows
@@ -28,8 +29,8 @@ def run_solve(request: Request) -> int:
             plans = _compute(job, None)
         else:
             with results_folder(request.out, request.inputs) as append:
-                append(note_rows(job))
                 plans = _compute(job, append)
+                append(note_rows(all_notes(job, plans)))
 
     device, seconds = jax.devices()[0].device_kind, time.perf_counter() - started
     if request.as_json:

@@ -3,32 +3,42 @@
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 
+import jax
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import Float
 from rich.table import Table
 
 from ..io.wording import count, listing
+from ..objectives.aggregates import CVaR
 from ..status import Status
-from .batches import Plans
-from .failures import explain_status
+from .comparison import comparison_lines
+from .failures import all_notes, explain_status
 from .job import Job
+from .plans import Plans
+from .request import Minimise
 from .terminal import plain_console, printable
 
 Line = tuple[str, str]
 
 _MOST_EDGES_SHOWN = 12
+_OBJECTIVES = {
+    Minimise.CONGESTION: "congestion",
+    Minimise.LOADING: "squared loadings",
+    Minimise.KIRCHHOFF: "Kirchhoff index",
+    Minimise.GAMMA: "gamma objective",
+}
 
 
 def print_summary(job: Job, plans: Plans, *, device: str, seconds: float) -> None:
     # Figures in one table cover the same scenarios, or they couldn't be compared.
     complete = plans.usable.all(axis=1)
-    solved = Plans(*(field[complete] for field in plans))
+    solved = jax.tree.map(lambda field: field[complete], plans)
     blocks = [_labelled(_opening_lines(job, plans))]
     if complete.any():
         blocks.append(_figures(job, solved))
         if len(job.budgets) > 1:
             blocks.append(_sweep(job, solved))
-        blocks.append(_labelled(_switching_lines(job, solved.closed[:, -1])))
+        blocks.append(_labelled(_switching_lines(job, solved)))
     blocks.append(_labelled(_closing_lines(job, device, seconds)))
 
     console = plain_console(sys.stdout)
@@ -50,7 +60,12 @@ def _opening_lines(job: Job, plans: Plans) -> Iterator[Line]:
     if total > 1 or failed:
         left_out = f", of which {failed:,} failed and are in no figure here" if failed else ""
         yield "Scenarios", f"{total:,}{left_out}"
-    for note in job.notes:
+    if (aggregate := job.request.aggregate) is not None:
+        judge = f"their {aggregate.value}"
+        if type(job.aim.aggregate) is CVaR:
+            judge = f"the mean of their worst {100 * (1 - job.aim.aggregate.level):.6g}%"
+        yield "Aggregate", f"one plan for {count(len(job.load_labels), 'scenario')}, by {judge}"
+    for note in all_notes(job, plans):
         yield "Note", note
     if (plans.status == Status.STEP_LIMIT).any():
         yield "Note", explain_status(job, plans, Status.STEP_LIMIT)
@@ -65,9 +80,11 @@ def _figures(job: Job, plans: Plans) -> Table:
     if len(job.budgets) == 1:
         rows |= {"Plan": plans.congestion, "Lower bound": plans.lower_bound, "Gap": plans.gap}
 
-    several = len(plans.status) > 1
+    several, name = len(plans.status) > 1, _OBJECTIVES[job.request.objective]
     statistics = (np.mean, np.min, np.max) if several else (np.mean,)
-    table = _columns(["Congestion", *(["mean", "lowest", "highest"] if several else [""])])
+    table = _columns(
+        [name[0].upper() + name[1:], *(["mean", "lowest", "highest"] if several else [""])]
+    )
     table.columns[0].justify = "left"
     for title, values in rows.items():
         style = ".2%" if title == "Gap" else "#.6g"
@@ -78,7 +95,8 @@ def _figures(job: Job, plans: Plans) -> Table:
 
 def _sweep(job: Job, plans: Plans) -> Table:
     mean = "Mean " if len(plans.status) > 1 else ""
-    figures = [f"{mean}{title}".capitalize() for title in ("congestion", "bound", "gap")]
+    titles = (mean + title for title in (_OBJECTIVES[job.request.objective], "bound", "gap"))
+    figures = [title[0].upper() + title[1:] for title in titles]
     table = _columns(["Extra", "Budget", *figures, "Saved per edge"])
     congestion, bound, gap = (
         values.mean(axis=0, dtype=float)
@@ -100,9 +118,11 @@ def _sweep(job: Job, plans: Plans) -> Table:
     return table
 
 
-def _switching_lines(job: Job, closed: Bool[np.ndarray, "scenarios edges"]) -> Iterator[Line]:
+def _switching_lines(job: Job, plans: Plans) -> Iterator[Line]:
     if len(job.budgets) > 1:
         yield "At budget", f"{job.budgets[-1]:,}"
+    yield from comparison_lines(job, plans)
+    closed = plans.closed[:, -1]
     today, share_open = job.case.closed, (~closed).mean(axis=0)
     yield from _action_lines(job, "Open", share_open * today, len(closed))
     if not today.all():
@@ -115,16 +135,12 @@ def _action_lines(
 ) -> Iterator[Line]:
     """The edges that the action applies to, given in what share of the scenarios it does."""
 
-    def name(edge: int) -> str:
-        source, target = job.case.edge_ends[edge]
-        return f"{job.case.edge_labels[edge]} ({source} to {target})"
-
     def line(names: list[str], when: str) -> str:
         return f"{count(len(names), 'edge')}{when}: {listing(names, _MOST_EDGES_SHOWN)}"
 
-    always = [name(edge) for edge in np.flatnonzero(share == 1).tolist()]
+    always = [job.edge_name(edge) for edge in np.flatnonzero(share == 1).tolist()]
     sometimes = [
-        f"{name(edge)} in {round(share[edge] * num_scenarios):,}"
+        f"{job.edge_name(edge)} in {round(share[edge] * num_scenarios):,}"
         for edge in np.argsort(-share, kind="stable").tolist()
         if 0 < share[edge] < 1
     ]

@@ -37,6 +37,7 @@ class Case:
         edge_ends: the two buses of each edge, as the file has them.
         fused: which edges have no impedance, so that their ends became one node. They stay as
             fixed self-loops. Their weights are placeholders, and their flows are unknown.
+        gamma: each edge's weight in a `Target` objective, if the file gives them.
     """
 
     name: str
@@ -51,6 +52,7 @@ class Case:
     node_of: Mapping[Label, int]
     edge_ends: tuple[tuple[Label, Label], ...]
     fused: Bool[np.ndarray, " edges"]
+    gamma: Float[np.ndarray, " edges"] | None = None
 
     def __repr__(self) -> str:
         headline = (

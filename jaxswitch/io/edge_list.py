@@ -9,7 +9,7 @@ from jaxtyping import Float
 
 from ..network import Network
 from .case import Case, Label
-from .demands import read_demands
+from .demands import Demands, read_demands
 from .labels import lookalike_notes, read_labels, read_unique_labels
 from .sheet import Sheet, read_sheet
 from .wording import count, named, quote, refusal
@@ -18,14 +18,13 @@ _SOURCE = ("source", "from", "bus0")
 _TARGET = ("target", "to", "bus1")
 _WEIGHT = ("weight", "reactance", "resistance")
 _NAME, _FIXED, _CLOSED, _CAPACITY = ("name",), ("fixed",), ("closed",), ("capacity",)
-_EDGE_COLUMNS = _SOURCE + _TARGET + _WEIGHT + _NAME + _FIXED + _CLOSED + _CAPACITY
+_GAMMA = ("gamma",)
+_EDGE_COLUMNS = _SOURCE + _TARGET + _WEIGHT + _NAME + _FIXED + _CLOSED + _CAPACITY + _GAMMA
 
 
 def read_folder(folder: Path, demands_file: Path | None) -> Case:
-    """Read `edges.csv`, `demands.csv` and, if it is there, `capacities.csv`."""
-    case = read_edge_list(
-        folder / "edges.csv", demands_file or folder / "demands.csv", name=folder.resolve().name
-    )
+    """Read `edges.csv` and, if it is there, `capacities.csv`."""
+    case = read_edge_list(folder / "edges.csv", demands_file, name=folder.resolve().name)
     path = folder / "capacities.csv"
     if not path.exists():
         return case
@@ -41,7 +40,7 @@ def read_folder(folder: Path, demands_file: Path | None) -> Case:
     return dataclasses.replace(case, capacities=_capacities(sheet))
 
 
-def read_edge_list(path: Path, demands_file: Path, *, name: str) -> Case:
+def read_edge_list(path: Path, demands_file: Path | None, *, name: str) -> Case:
     sheet = read_sheet(path, _SOURCE)
     sources = read_labels(sheet, sheet.require(_SOURCE))
     targets = read_labels(sheet, sheet.require(_TARGET))
@@ -55,7 +54,10 @@ def read_edge_list(path: Path, demands_file: Path, *, name: str) -> Case:
         fixed=None if fixed is None else sheet.flags(fixed),
         num_nodes=len(node_of),
     )
-    demands = read_demands(demands_file, node_of, np.asarray(network.component))
+    if demands_file is None:
+        demands = Demands(np.zeros(len(node_of)), ("none",), ())
+    else:
+        demands = read_demands(demands_file, node_of, np.asarray(network.component))
 
     notes = [*sheet.notes, *lookalike_notes(node_of), *demands.notes]
     if unknown := [quote(title) for title in sheet.header if title.lower() not in _EDGE_COLUMNS]:
@@ -74,6 +76,7 @@ def read_edge_list(path: Path, demands_file: Path, *, name: str) -> Case:
         node_of=node_of,
         edge_ends=ends,
         fused=np.zeros(len(ends), bool),
+        gamma=_gamma(sheet),
     )
 
 
@@ -89,6 +92,15 @@ def _weights(sheet: Sheet) -> Float[np.ndarray, " edges"]:
     sheet.check(column, np.isfinite(values) & (values > 0), "must be positive and finite")
     sheet.check(column, values >= np.finfo(float).tiny, "is too small to compute with")
     return values if sheet.header[column].lower() == "weight" else 1 / values
+
+
+def _gamma(sheet: Sheet) -> Float[np.ndarray, " edges"] | None:
+    column = sheet.find(_GAMMA)
+    if column is None:
+        return None
+    values = sheet.numbers(column)
+    sheet.check(column, np.isfinite(values) & (values >= 0), "must be finite and not negative")
+    return values
 
 
 def _capacities(sheet: Sheet) -> Float[np.ndarray, " edges"] | None:

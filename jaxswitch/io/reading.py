@@ -10,6 +10,7 @@ from .edge_list import read_edge_list, read_folder
 from .matpower.dc import dc_case
 from .matpower.mat import read_mat
 from .matpower.script import read_script
+from .matpower.tables import Tables
 from .wording import listing, refusal
 
 _EXAMPLES = {"ieee118": Path(__file__).parent / "examples" / "ieee118"}
@@ -20,7 +21,7 @@ _TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
 def read(
     path: str | os.PathLike[str],
     *,
-    demands: str | os.PathLike[str] | None = None,
+    demands: str | os.PathLike[str] | Literal[False] | None = None,
     mismatch: Literal["reference", "generators"] = "reference",
     negative_reactance: Literal["magnitude", "refuse"] = "magnitude",
 ) -> Case:
@@ -30,7 +31,7 @@ def read(
         path: a MATPOWER case (`.m` or `.mat`), a CSV file of edges, a folder that holds
             `edges.csv` and `demands.csv`, or the name of the bundled example, `"ieee118"`.
         demands: a CSV file of demands, with a column for each scenario. It replaces any demands
-            that `path` holds.
+            that `path` holds. `False` reads CSV tables of edges alone, with zero demands.
         mismatch: who makes up the difference between a MATPOWER case's generation and its load:
             the reference bus, or all generators in proportion to their capacity.
         negative_reactance: whether a MATPOWER branch with negative reactance counts by its
@@ -48,24 +49,26 @@ def read(
     _check_choice("mismatch", mismatch, ("reference", "generators"))
     _check_choice("negative_reactance", negative_reactance, ("magnitude", "refuse"))
     source = _locate(os.fspath(path))
-    demands_file = None if demands is None else Path(os.path.expanduser(demands))
-    suffix = source.suffix.lower()
-    is_matpower = suffix in _MATPOWER_READERS and not source.is_dir()
+    demands_file = (
+        None if demands is None or demands is False else Path(os.path.expanduser(demands))
+    )
+    is_matpower = is_matpower_case(path)
     if mismatch != "reference" and (demands_file is not None or not is_matpower):
         raise ValueError("generators can share the mismatch only of a MATPOWER case's own demands")
 
     if is_matpower:
         case = dc_case(
-            _MATPOWER_READERS[suffix](source),
+            read_tables(source),
             demands_file=demands_file,
             share_mismatch=mismatch == "generators",
             refuse_negative=negative_reactance == "refuse",
         )
     elif source.is_dir():
-        case = read_folder(source, demands_file)
-    elif suffix not in _TABLE_SUFFIXES:
+        own = None if demands is False else source / "demands.csv"
+        case = read_folder(source, demands_file or own)
+    elif source.suffix.lower() not in _TABLE_SUFFIXES:
         raise refusal(source, "unknown format; give a .m, .mat or .csv file, or a folder")
-    elif demands_file is None:
+    elif demands is None:
         raise refusal(
             source,
             "a table of edges needs a file of demands too (demands= or --demands); "
@@ -74,9 +77,26 @@ def read(
     else:
         case = read_edge_list(source, demands_file, name=source.stem)
 
-    for note in case.notes:
-        warnings.warn(f"{case.name}: {note}", CaseWarning, stacklevel=2)
+    warn_of_notes(case)
     return case
+
+
+def is_matpower_case(path: str | os.PathLike[str]) -> bool:
+    source = _locate(os.fspath(path))
+    return source.suffix.lower() in _MATPOWER_READERS and not source.is_dir()
+
+
+def read_tables(path: str | os.PathLike[str]) -> Tables:
+    source = _locate(os.fspath(path))
+    if not is_matpower_case(source):
+        raise refusal(source, "expected a MATPOWER case, which is a .m or .mat file")
+    return _MATPOWER_READERS[source.suffix.lower()](source)
+
+
+def warn_of_notes(case: Case) -> None:
+    """Warn at the line that called the reader."""
+    for note in case.notes:
+        warnings.warn(f"{case.name}: {note}", CaseWarning, stacklevel=3)
 
 
 def _locate(name: str) -> Path:

@@ -10,6 +10,8 @@ import pytest
 
 from jaxswitch.cli import main
 
+collect_ignore = ["conftest.py"]  # the search for doctests can't import two files of this name
+
 
 class Town:
     """Five nodes on a fixed path, and three edges to choose from, of which the last is open."""

@@ -81,11 +81,11 @@ def test_a_scenario_depends_on_the_seed_and_its_index_alone(solve, sweep):
 
 
 def test_the_last_batch_is_not_compiled_again(sweep, monkeypatch):
-    def congestion(*arguments):
+    def solve_laplacian(*arguments):
         pytest.fail("the call was traced again")
 
     sweep("--scenarios", 2)
-    monkeypatch.setattr(kernel, "congestion", congestion)
+    monkeypatch.setattr(kernel, "solve_laplacian", solve_laplacian)
     assert len(sweep("--scenarios", 5, "--json").json["scenarios"]) == 15
 
 

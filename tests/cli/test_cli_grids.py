@@ -1,8 +1,7 @@
 """The command on MATPOWER cases and on the bundled example."""
 
-from pathlib import Path
+from importlib.resources import files
 
-import pypglib
 import pytest
 
 # Branch 1 goes with the isolated bus 99, branch 4 fuses two buses, and branch 5 is open, which
@@ -64,7 +63,7 @@ def test_the_bundled_example(run):
 @pytest.mark.slow
 @pytest.mark.parametrize("fixed", ["tree", "none"])
 def test_pegase_9241(run, fixed):
-    path = Path(pypglib.__file__).parent / "opf" / "pglib_opf_case9241_pegase.m"
+    path = files("pypglib") / "opf" / "pglib_opf_case9241_pegase.m"
     result = run("solve", path, "--extra", 1000, "--fixed", fixed, "--json")
     (plan,) = result.json["scenarios"]
     assert result.code == 0

@@ -1,9 +1,9 @@
 """MATPOWER's names for the columns of its tables."""
 
 # The columns that the models use, counted from 0.
-BUS_I, BUS_TYPE, PD, GS, VA = 0, 1, 2, 4, 8
-GEN_BUS, PG, GEN_STATUS, PMAX = 0, 1, 7, 8
-F_BUS, T_BUS, BR_X, RATE_A, TAP, SHIFT, BR_STATUS = 0, 1, 3, 5, 8, 9, 10
+BUS_I, BUS_TYPE, PD, QD, GS, BS, VM, VA = 0, 1, 2, 3, 4, 5, 7, 8
+GEN_BUS, PG, QG, VG, GEN_STATUS, PMAX = 0, 1, 2, 5, 7, 8
+F_BUS, T_BUS, BR_R, BR_X, BR_B, RATE_A, TAP, SHIFT, BR_STATUS = 0, 1, 2, 3, 4, 5, 8, 9, 10
 
 # Bus types.
 PQ, PV, REF, ISOLATED = 1, 2, 3, 4

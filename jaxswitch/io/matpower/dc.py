@@ -6,20 +6,16 @@ from pathlib import Path
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from ...network import Network
 from ..case import Case, Label
 from ..demands import Demands, read_demands
 from . import columns
+from .assembly import assemble_case, tap_ratios
 from .grid import Grid, build_grid
 from .injections import active_injections
 from .tables import Tables
 
 _BREAKER_REACTANCE = 1e-8  # per unit; how case files commonly write a breaker
 _SAME_ANGLE = 1e-6  # degrees
-_UNMODELLED = {
-    "DC lines": ("dcline", "dcbranch", "branchdc"),
-    "Three-phase buses": ("bus3p",),
-}
 
 
 def dc_case(
@@ -39,32 +35,15 @@ def dc_case(
         units = f"{demands_file.name} is taken to be per unit, on a base of {grid.base_mva:g} MVA."
         demands = demands._replace(notes=(units, *demands.notes))
 
-    ends = grid.numbers[grid.from_bus].tolist(), grid.numbers[grid.to_bus].tolist()
-    return Case(
-        name=tables.path.stem,
-        network=Network.from_edges(
-            node[grid.from_bus], node[grid.to_bus], weights, fixed=fused, num_nodes=len(first_bus)
-        ),
-        demands=demands.values,
-        notes=(*grid.notes, *weight_notes, *demands.notes, *_omissions(tables, grid)),
-        closed=grid.closed,
-        capacities=_capacities(grid),
-        node_labels=tuple(grid.numbers[first_bus].tolist()),
-        edge_labels=tuple(grid.branch.rows.tolist()),
-        scenario_labels=demands.labels,
-        node_of=node_of,
-        edge_ends=tuple(zip(*ends, strict=True)),
-        fused=fused,
-    )
+    notes = [*weight_notes, *demands.notes, *_omissions(tables, grid)]
+    return assemble_case(tables, grid, weights, fused, demands._replace(notes=tuple(notes)))
 
 
 def _susceptances(
     grid: Grid, refuse_negative: bool
 ) -> tuple[Float[np.ndarray, " branches"], Bool[np.ndarray, " branches"], list[str]]:
     """Each branch's weight, whether it fuses its buses instead, and the notes on both."""
-    tap = grid.branch.finite(columns.TAP)
-    grid.branch.check(columns.TAP, tap >= 0, "is a negative tap ratio")
-    reactance = grid.branch.finite(columns.BR_X) * np.where(tap == 0, 1, tap)
+    reactance = grid.branch.finite(columns.BR_X) * tap_ratios(grid)
     negative, zero = reactance < 0, reactance == 0
     invertible = zero | (np.abs(reactance) >= np.finfo(float).tiny)
     grid.branch.check(columns.BR_X, invertible, "is too small to compute with; write 0")
@@ -91,13 +70,6 @@ def _susceptances(
     return 1 / magnitude, fused, notes
 
 
-def _capacities(grid: Grid) -> Float[np.ndarray, " branches"] | None:
-    rating = grid.branch.limits(columns.RATE_A)
-    grid.branch.check(columns.RATE_A, rating >= 0, "is a negative rating")
-    capacities = np.where(rating == 0, np.inf, rating / grid.base_mva)
-    return capacities if np.isfinite(capacities).any() else None
-
-
 def _omissions(tables: Tables, grid: Grid) -> list[str]:
     """Notes on what the file holds and the model does not."""
     notes = []
@@ -115,10 +87,6 @@ def _omissions(tables: Tables, grid: Grid) -> list[str]:
     )
     if np.any(np.abs(angle - angle[first][component]) > _SAME_ANGLE):
         notes.append("Ignored the differences in angle between sources that act as one node.")
-    for what, fields in _UNMODELLED.items():
-        present = [tables.others[field] for field in fields if field in tables.others]
-        if any(table is None or table.size for table in present):
-            notes.append(f"{what} lie outside the model, and were left out with their power.")
     return notes
 
 

@@ -1,0 +1,62 @@
+"""A radial plan as trees that hang from the sources, with sums up and down them."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Inexact, Int
+
+from .feeder import Feeder
+
+PerBus = Inexact[Array, " buses"]
+
+
+class Trees(NamedTuple):
+    """Sums double their reach at each step, so they take log₂(buses) steps at any depth."""
+
+    edge: Int[Array, " buses"]  # that feeds each bus; −1 at a source
+    ancestors: Int[Array, "steps buses"]  # 1, 2, 4, ... levels up; out of range past the source
+    radial: Bool[Array, ""]  # whether each bus has exactly one path to a source
+
+    def at_buses(self, values: Inexact[Array, " edges"]) -> PerBus:
+        """The value of the edge that feeds each bus, and zero at a source."""
+        return jnp.where(self.edge >= 0, values[self.edge], 0)
+
+    def sum_below(self, values: PerBus) -> PerBus:
+        """Over each bus and all that it feeds."""
+
+        def step(sums: PerBus, up: Array) -> tuple[PerBus, None]:
+            return sums.at[up].add(sums, mode="drop"), None
+
+        return jax.lax.scan(step, values, self.ancestors)[0]
+
+    def sum_above(self, values: PerBus) -> PerBus:
+        """Over the path from each bus to its source, both included."""
+
+        def step(sums: PerBus, up: Array) -> tuple[PerBus, None]:
+            return sums + sums.at[up].get(mode="fill", fill_value=0), None
+
+        return jax.lax.scan(step, values, self.ancestors)[0]
+
+
+def hang_trees(feeder: Feeder, closed: Bool[Array, " edges"]) -> Trees:
+    size, start, end = feeder.num_buses, feeder.from_bus, feeder.to_bus
+
+    def grow(state: tuple[Array, Array]) -> tuple[Array, Array]:
+        reached = feeder.is_source | (state[0] >= 0)
+        frontier = closed & (reached[start] != reached[end])
+        child = jnp.where(frontier, jnp.where(reached[start], end, start), size)
+        edges = jnp.arange(len(closed), dtype=jnp.int32)
+        return state[0].at[child].max(edges, mode="drop"), frontier.any()
+
+    # Each round reaches a new bus or is the last.
+    nothing = jnp.full(size, -1, jnp.int32), jnp.array(True)
+    edge, _ = jax.lax.while_loop(lambda state: state[1], grow, nothing)
+    parent = jnp.where(edge >= 0, start[edge] + end[edge] - jnp.arange(size), size)
+
+    def double(up: Array, _: None) -> tuple[Array, Array]:
+        return up.at[up].get(mode="fill", fill_value=size), up
+
+    _, ancestors = jax.lax.scan(double, parent.astype(jnp.int32), length=(size - 1).bit_length())
+    radial = (jnp.sum(edge >= 0) == feeder.num_closed) & (closed.sum() == feeder.num_closed)
+    return Trees(edge, ancestors, radial)
