@@ -37,10 +37,13 @@ def test_systematic_sampling_keeps_the_budget_and_each_probability():
     np.testing.assert_allclose(draws.mean(0), probabilities, atol=0.025)
 
 
-def test_a_working_set_holds_the_true_transfer_resistances():
+@pytest.mark.parametrize("closed_lead", [False, True])
+def test_a_working_set_holds_the_true_transfer_resistances(closed_lead):
     network, demands = oracles.random_problem(0, 30, 70)
     problem, choice = oracles.problem(network, demands, jnp.float64(9)), jnp.arange(41) < 9
-    found = jax.jit(lambda: choose_working_set(problem.rough(), choice, jnp.ones(41), 20, KEY))()
+    found = jax.jit(
+        lambda lead: choose_working_set(problem.rough(), choice, jnp.ones(41), 20, lead, KEY)
+    )(closed_lead)
     present, edges = np.asarray(found.present), np.asarray(found.edges)
     assert present.sum() == 29 and (choice[edges] == (np.arange(40) < 20))[present].all()
 

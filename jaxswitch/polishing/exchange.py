@@ -55,7 +55,7 @@ class Exchange(Polish):
             set_key, search_key = jax.random.split(jax.random.fold_in(key, index))
             appeal = jnp.where(choice, 1, probabilities + 0.01) / stale
             edges, present, transfer, drops = choose_working_set(
-                problem, choice, appeal, size, set_key
+                problem, choice, appeal, size, index % 2 == 1, set_key
             )
             closed = search(transfer, drops, present, min(self.moves, count // 2), search_key)
             edges = jnp.where(present, edges, count)

@@ -29,10 +29,12 @@ def choose_working_set(
     choice: Bool[Array, " switchable"],
     appeal: Float[Array, " switchable"],
     size: int,
+    closed_lead: Bool[Array, ""],
     key: PRNGKeyArray,
 ) -> WorkingSet:
     """The `size` open edges that save most, and the `size` closed edges that they best replace.
 
+    With `closed_lead`, the closed edges that cost least to open are picked first instead.
     `appeal` scales each edge's claim to a place.
     """
     network, dtype = problem.network, problem.demands.dtype
@@ -64,31 +66,40 @@ def choose_working_set(
     scale = divide(1.0, jnp.sqrt(jnp.sum(loads * potentials[:, _PROBES:])))
     prices = Prices(scale * falls[:, _PROBES:].T, slack).of(network.switchable)
 
-    entering, entering_present = best_among(prices.change * appeal, ~choice, size)
+    leads = choice == closed_lead
+    alone = jnp.where(choice, (prices.slack + 0.01) / (prices.drops**2).sum(0), prices.change)
+    leaders, leaders_present = _best(alone * appeal, leads, size)
 
-    def try_entering(_: None, block: tuple[Array, Array]) -> tuple[None, tuple[Array, Array]]:
+    def find_partners(block: tuple[Array, Array]) -> tuple[Array, Array]:
+        """Each edge's best ratio of saving to cost, in a swap with one of these leaders."""
         edges, present = block
         transfer = rows_times(response(edges), jnp.arange(problem.num_switchable))
-        own = Prices(prices.drops[:, edges], 1 + transfer[edges, jnp.arange(len(edges))])
-        merit = jnp.where(present, own.change / opening_costs(prices, own, transfer), 0)
-        return None, (take(transfer, entering), jnp.nan_to_num(merit).max(1))
+        own = transfer[edges, jnp.arange(len(edges))]
+        own = Prices(prices.drops[:, edges], 1 + jnp.where(closed_lead, -own, own))
+        merit = jax.lax.cond(
+            closed_lead,
+            lambda: (prices.change / opening_costs(own, prices, transfer.T)).T,
+            lambda: own.change / opening_costs(prices, own, transfer),
+        )
+        return take(transfer, leaders), jnp.where(present & (merit > 0), merit, 0).max(1)
 
-    blocks = _blocks(entering), _blocks(entering_present)
-    among_entering, merit = jax.lax.scan(try_entering, None, blocks)[1]
-    leaving, leaving_present = best_among(merit.max(0) * appeal, choice, size)
+    corner, merit = jax.lax.map(find_partners, (_blocks(leaders), _blocks(leaders_present)))
+    partners, partners_present = _best(merit.max(0) * appeal, ~leads, size)
 
-    edges = jnp.concatenate([leaving, entering])
-    left = jax.lax.map(lambda block: rows_times(response(block), edges), _blocks(leaving))
-    left, corner = (jnp.hstack(list(part))[:, :size] for part in (left, among_entering))
+    edges = jnp.concatenate([partners, leaders])
+    left = jax.lax.map(lambda block: rows_times(response(block), edges), _blocks(partners))
+    left, corner = (jnp.hstack(list(part))[:, :size] for part in (left, corner))
+    transfer = jnp.hstack([left, jnp.vstack([left[size:].T, corner])])
+    order = (jnp.arange(2 * size) + size * closed_lead) % (2 * size)
     return WorkingSet(
-        edges=edges,
-        present=jnp.concatenate([leaving_present, entering_present]),
-        transfer=jnp.hstack([left, jnp.vstack([left[size:].T, corner])]),
-        drops=prices.drops[:, edges],
+        edges=edges[order],
+        present=jnp.concatenate([partners_present, leaders_present])[order],
+        transfer=transfer[order][:, order],
+        drops=prices.drops[:, edges[order]],
     )
 
 
-def best_among(
+def _best(
     scores: Float[Array, " items"], eligible: Bool[Array, " items"], size: int
 ) -> tuple[Int[Array, " size"], Bool[Array, " size"]]:
     """The items of highest non-negative score, and which of them are in fact eligible."""
