@@ -30,19 +30,20 @@ PERTURBED_TOLERANCE = 1e-8
 Demands = Float[Array, "scenarios nodes"]
 Solution = tuple[Float[Array, "scenarios edges"], Float[Array, " scenarios"]]
 Layer = Callable[[Demands], Solution]  # to switches, and their congestion
+Rivals = dict[str, Callable[[], Any]]
 
 
 def run() -> None:
     _gradient_over_value()
-    network, demands = grid("ieee118")
-    demands, budget = jnp.asarray(load_variations(demands)), network.num_fixed + EXTRA_EDGES
+    network, usual = grid("ieee118")
+    demands, budget = jnp.asarray(load_variations(usual)), network.num_fixed + EXTRA_EDGES
     _same_solution(network, demands[:RIVAL_BATCH], budget)
     _against_cvxpylayers(network, demands, budget)
 
 
 def _gradient_over_value() -> None:
-    network, demands = grid("1354_pegase")
-    demands, budget = jnp.asarray(load_variations(demands)), quarter_budget(network)
+    network, usual = grid("1354_pegase")
+    demands, budget = jnp.asarray(load_variations(usual)), quarter_budget(network)
     fractions = np.random.default_rng(1).uniform(0.05, 1, (SCENARIOS, network.num_edges))
     switches = jnp.where(network.fixed, 1, fractions)
     data = network.weights, demands
@@ -68,7 +69,7 @@ def _gradient_over_value() -> None:
         (relax_name, smoothed, (data, network), 3, 3),
     ):
         calls = {"value": function, "both": jax.value_and_grad(function)}
-        rivals = {key: partial(jax.jit(call), *arguments) for key, call in calls.items()}
+        rivals: Rivals = {key: partial(jax.jit(call), *arguments) for key, call in calls.items()}
         value, both = race(rivals, repeats).values()
         _check_finite(both)
         ratio = f"{both.warm / value.warm:.2f}"
@@ -118,7 +119,7 @@ def _against_cvxpylayers(network: jsw.Network, demands: Demands, budget: int) ->
     ):
         ours = jax.jit(differentiate(_our_layer(network, budget, TOLERANCE, smoothing)))
         for our_batch, their_batch in ((SCENARIOS, RIVAL_BATCH), (1, 1)):
-            rivals = {"ours": partial(ours, demands[:our_batch])}
+            rivals: Rivals = {"ours": partial(ours, demands[:our_batch])}
             for solver, cone in cones.items():  # these call out to Python, so they can't be jitted
                 rivals[solver] = partial(differentiate(cone), demands[:their_batch])
             our, *their = race(rivals, repeats=3 if their_batch > 1 else 9).values()
