@@ -49,6 +49,7 @@ def _fiedler_vector(
         after = jnp.linalg.norm(vector)
         vector = vector * divide(after > 0.01 * tolerance * before, after)
         image, _ = apply_pseudoinverse(topology, conductances, vector, solver=solver)
+        image = image - image.mean()  # a rough solver leaves it uncentred
         return (basis.at[index].set(vector), image), image
 
     def restart(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:

@@ -97,7 +97,8 @@ class CVaR(Aggregate):
 class Worst(CVaR):
     """The largest over the loads."""
 
-    level: float = eqx.field(default=1.0, static=True, init=False)
+    def __init__(self) -> None:
+        self.level = 1.0
 
 
 _BY_NAME = {"sum": Sum, "mean": Mean, "worst": Worst, "cvar": CVaR}
