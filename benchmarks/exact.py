@@ -10,7 +10,7 @@ from . import misocp, peers
 from .grids import grid, quarter_budget
 from .timing import duration, heading, race, row
 
-TIME_LIMIT = 120
+TIME_LIMIT = 60
 
 
 def run() -> None:

@@ -13,7 +13,7 @@ from . import misocp, peers
 from .timing import duration, heading, race, row
 
 SIZES = (12, 25, 50, 100, 200, 500, 1000)
-TIME_LIMIT = 60
+TIME_LIMIT = 30
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 STYLES = {
     "reconfigure": {"color": "#0072B2", "marker": "o"},

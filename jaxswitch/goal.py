@@ -69,7 +69,7 @@ class Goal(eqx.Module):
             return problem, jnp.zeros((), problem.demands.dtype)
         targets = self.objective.target_weights(network)
         weights, free = network.weights * divide(network.weights, targets), targets == 0
-        # γ = 0 calls for an infinite weight. A huge one charges a little for at most all the supply.
+        # γ = 0 calls for an infinite weight. A huge one overcharges, but by at most supply² / huge.
         huge = jnp.where(free.all(), 1, weights.max()) * jnp.finfo(weights.dtype).eps ** -0.6
         supplies = jnp.abs(problem.demands).sum(1) / 2
         overshoot = free.sum(dtype=weights.dtype) * problem.aggregate(supplies**2) / huge

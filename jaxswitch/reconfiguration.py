@@ -81,7 +81,9 @@ def reconfigure(
     check_count(effort, "effort", least=0)
     wishes, loads = checked_wishes(network, demands, aggregate, objective, constraints)
     draws = rounding.draws * max(int(effort), 1)
-    improvers = (polish, search) if effort else (None, None)
+    improvers: tuple[Polish | None, LocalSearch | None] = (
+        (polish, search) if effort else (None, None)
+    )
     result = _reconfigure_batch(
         network,
         loads,

@@ -113,7 +113,7 @@ def test_self_concordance_along_any_line():
 
 
 def test_self_concordance_is_false_in_mixed_directions():
-    # As the drop along u's edge tends to zero, uᵀHu vanishes as its square but D³φ[v, u, u] doesn't.
+    # As the drop along u's edge tends to zero, uᵀHu falls as its square, but not D³φ[v, u, u].
     triangle = jsw.Network.from_edges([0, 0, 1], [1, 2, 2], np.ones(3), fixed=[1, 1, 0])
     demands, along = np.array([-2.001, 1.001, 1]), np.array([0.0, 0, 1])
 

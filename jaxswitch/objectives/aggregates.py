@@ -29,7 +29,7 @@ class Aggregate(eqx.Module):
         """Shares to start from."""
 
     def ceiling(self, count: int) -> float | None:
-        """The most that one share may be, where they are free but sum to 1. None if they are set."""
+        """The most that a share may be, where they are free but sum to 1. None if they are set."""
         return None
 
 
@@ -40,7 +40,7 @@ def _checked_weights(weights: Any) -> PerLoad | None:
     seen = np.asarray(weights) if is_concrete(weights) else np.ones(1)
     if weights.ndim != 1 or not (np.isfinite(seen).all() and (seen >= 0).all() and seen.any()):
         raise ValueError(
-            "An aggregate's `weights` must be a list of finite numbers, none negative and not all zero."
+            "An aggregate's `weights` must be a list: finite, not negative, and not all zero."
         )
     return weights
 

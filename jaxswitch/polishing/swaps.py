@@ -38,7 +38,7 @@ def opening_costs(
 
 
 class _Walk(NamedTuple):
-    """The closed edges always fill the first half, so that pricing reads one block of the matrix."""
+    """The closed edges always fill the first half, so pricing reads one block of the matrix."""
 
     # The last move's update, Σ pullᵢ rowᵢᵀ, waits for the next move. Applied at once, XLA would
     # fuse its gathers into the update, and repeat them for every entry.

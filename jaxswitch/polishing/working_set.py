@@ -74,8 +74,8 @@ def choose_working_set(
         """Each edge's best ratio of saving to cost, in a swap with one of these leaders."""
         edges, present = block
         transfer = rows_times(response(edges), jnp.arange(problem.num_switchable))
-        own = transfer[edges, jnp.arange(len(edges))]
-        own = Prices(prices.drops[:, edges], 1 + jnp.where(closed_lead, -own, own))
+        diagonal = transfer[edges, jnp.arange(len(edges))]
+        own = Prices(prices.drops[:, edges], 1 + jnp.where(closed_lead, -diagonal, diagonal))
         merit = jax.lax.cond(
             closed_lead,
             lambda: (prices.change / opening_costs(own, prices, transfer.T)).T,

@@ -14,7 +14,7 @@ from .selection import spend
 
 
 class Adversary(NamedTuple):
-    """Mirror ascent, whose rate grows while the shares keep their course and falls when they turn."""
+    """Mirror ascent, whose rate grows while the shares keep their course, and else falls."""
 
     rate: Float[Array, ""]
     movement: Float[Array, " loads"]

@@ -1,4 +1,4 @@
-"""The relaxed optimum's derivative. The switches are optimal, so their own movement adds nothing."""
+"""The relaxed optimum's derivative. The switches are optimal, so their movement adds nothing."""
 
 from typing import Any
 

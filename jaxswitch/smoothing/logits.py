@@ -40,7 +40,7 @@ def level(logits: Logits, count: Float[Array, ""]) -> Float[Array, ""]:
         return jnp.where(inside, newton, fallback), low, high, done, step + 1
 
     low, high = logits.min() - even, logits.max() - even
-    start = jnp.clip(0, low, high), low, high, jnp.array(False), jnp.int32(0)
+    start: tuple[Array, ...] = jnp.clip(0, low, high), low, high, jnp.array(False), jnp.int32(0)
     return jax.lax.while_loop(lambda state: ~state[3] & (state[4] < 100), refine, start)[0]
 
 

@@ -38,7 +38,8 @@ def hessian_trace(
 def self_concordance(network: Network, *, solver: Solver = PCG()) -> Float[Array, ""]:
     """M = 3 ‖w·ρ‖₂ with only the fixed edges closed, so that |D³φ[u, u, u]| ≤ M ‖u‖₂ uᵀHu.
 
-    The paper claims it for D³φ[v, u, u] too, which is false. M is infinite unless the fixed edges span the network.
+    The paper claims it for D³φ[v, u, u] too, which is false.
+    M is infinite unless the fixed edges span the network.
     """
     resistances = effective_resistances(network, network.fixed, solver=solver)
     return 3 * jnp.linalg.norm(network.weights * resistances)
