@@ -119,7 +119,7 @@ def test_the_best_known_losses(bundled, read, radial, newton, name, before, afte
     case, _ = read(bundled(name))
     closed = ~np.isin(case.edge_labels, plan["open"])
     assert plan["ac_loss_kw"] == pytest.approx(newton(bundled(name), closed)[0], rel=1e-6)
-    congestion = jsw.congestion(case.network, closed, case.demands).sum()
+    congestion = float(jsw.congestion(case.network, closed, case.demands).sum())
     assert plan["congestion"] == pytest.approx(congestion, rel=1e-9)
     assert plan["gap"] == pytest.approx(congestion / plan["lower_bound"] - 1, abs=1e-9)
 
