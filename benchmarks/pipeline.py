@@ -20,11 +20,11 @@ SOLVERS = {
 
 def run() -> None:
     # A loop's time for each scenario doesn't depend on their number, so the peers run a sample.
-    _compare("1354_pegase", sample=32, repeats=7)
-    _compare("9241_pegase", sample=3, repeats=1)
+    _compare("1354_pegase", sample=32, polished=SCENARIOS)
+    _compare("9241_pegase", sample=6, polished=16)
 
 
-def _compare(name: str, sample: int, repeats: int) -> None:
+def _compare(name: str, sample: int, polished: int) -> None:
     network, demands = grid(name)
     batch, budget = load_variations(demands), quarter_budget(network)
     grounded, key = peers.Grounded(network), jax.random.split(jax.random.key(0), SCENARIOS)
@@ -36,12 +36,14 @@ def _compare(name: str, sample: int, repeats: int) -> None:
     rivals = {
         "relax": partial(jsw.relax, *on_device, budget=budget),
         "rand_reconfig": partial(jsw.rand_reconfig, *on_device, budget=budget, key=key),
-        "reconfigure": partial(jsw.reconfigure, *on_device, budget=budget, key=key),
+        "reconfigure": partial(
+            jsw.reconfigure, network, batch[:polished], budget=budget, key=key[:polished]
+        ),
     }
     for label, solver in SOLVERS.items():
         rivals[f"Frank-Wolfe on {label}"] = looped(peers.frank_wolfe, solver(grounded))
         rivals[f"paper on {label}"] = looped(peers.paper_algorithm, solver(grounded))
-    timings = race(rivals, repeats)
+    timings = race(rivals)
     seconds, values = clock(looped(peers.greedy))
     timings["greedy"] = Timing(seconds, seconds, values)
     bounds = timings["reconfigure"].output.lower_bound[:sample]
@@ -50,7 +52,7 @@ def _compare(name: str, sample: int, repeats: int) -> None:
         values = getattr(timings[label].output, "congestion", timings[label].output)
         return f"{np.mean(np.asarray(values[:sample]) / bounds - 1):.2%}"
 
-    title = f"{name}, {budget - network.num_fixed} extra edges, {SCENARIOS} scenarios"
+    title = f"{name}, {budget - network.num_fixed} extra edges"
     speedups = [f"faster than on {label}" for label in SOLVERS]
     heading(title, "call", "per scenario", "first call", "above the bound", *speedups)
     for ours, theirs in [
@@ -60,8 +62,16 @@ def _compare(name: str, sample: int, repeats: int) -> None:
     ]:
         first, warm, output = timings[ours]
         assert (output.status == jsw.Status.OK).all()
-        each = warm / SCENARIOS
+        each = warm / len(output.status)
         ratios = [f"{timings[f'{theirs} on {on}'].warm / sample / each:.3g}×" for on in SOLVERS]
-        row([ours, duration(each), duration(first), gap(ours), *ratios])
+        row(
+            [
+                f"{ours}, {len(output.status)} at once",
+                duration(each),
+                duration(first),
+                gap(ours),
+                *ratios,
+            ]
+        )
     for label in (*(f"paper on {label}" for label in SOLVERS), "greedy"):
         row([label, duration(timings[label].warm / sample), "", gap(label), "", "", ""])

@@ -14,6 +14,8 @@ PAGES = {
 @pytest.mark.slow
 @pytest.mark.parametrize("name", sorted(name for name in PAGES if "```python" in PAGES[name]))
 def test_the_examples_run(name, tmp_path, monkeypatch):
+    if name == "spatial.md":
+        pytest.importorskip("jax_md")
     monkeypatch.chdir(tmp_path)
     exec("\n".join(re.findall(r"```python\n(.*?)```", PAGES[name], re.DOTALL)), {"__name__": name})
 

@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
+from ..batching import anywhere
 from ..laplacian.operator import drops, outflows
 from ..laplacian.pcg import Solver
 from ..laplacian.pseudoinverse import apply_pseudoinverse
@@ -31,8 +32,12 @@ def steady_state(
     potentials, iterations = solve(demands)
     # Across a very heavy edge the drop is lost to rounding. Routing what is left mends its flow.
     flows = conductances * drops(topology, potentials)
-    correction, _ = solve(demands - outflows(topology, flows))
-    flows += conductances * drops(topology, jnp.nan_to_num(correction))
+    left = demands - outflows(topology, flows)
+    flows += jax.lax.cond(
+        anywhere(jnp.abs(left).max() > 1e-10 * jnp.abs(demands).max()),
+        lambda: conductances * drops(topology, jnp.nan_to_num(solve(left)[0])),
+        lambda: jnp.zeros_like(flows),
+    )
     congestion = energy(topology, conductances, demands, potentials)
     return SteadyState(potentials, flows, congestion, iterations)
 

@@ -30,5 +30,5 @@ class FrankWolfe(Method):
             size = jnp.asarray(self.schedule(steps) * 0.5**progress.rejections, best.choice.dtype)
         # A full step lands on a vertex, which only a spanning backbone keeps connected.
         size = jnp.clip(size, 0, 1 if problem.network.fixed_edges_span else 0.9)
-        vertex = top_shared(best.gains, problem.allowance)
+        vertex = top_shared(best.gains, problem.allowance, best.price)
         return best.choice + size * (vertex - best.choice), None

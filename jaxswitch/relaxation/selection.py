@@ -23,10 +23,12 @@ def top(scores: Float[Array, " items"], count: Count) -> Bool[Array, " items"]:
     return above | (tied & (jnp.cumsum(tied, dtype=jnp.int32) <= count - above.sum()))
 
 
-def top_shared(scores: Float[Array, " items"], count: Count) -> Float[Array, " items"]:
-    """Like `top`, but ties share what is left, so that `count` may be fractional."""
+def top_shared(
+    scores: Float[Array, " items"], count: Count, cutoff: Float[Array, ""]
+) -> Float[Array, " items"]:
+    """Like `top`, given the `cutoff`. Ties share what is left, so `count` may be fractional."""
     ranks = _ranks(scores)
-    last = _cutoff_rank(ranks, count)
+    last = jnp.max(jnp.where(scores <= cutoff, ranks, 0), initial=0)
     above, tied = (ranks > last).astype(scores.dtype), (ranks == last).astype(scores.dtype)
     return above + tied * jnp.minimum(divide(count - above.sum(), tied.sum()), 1)
 
