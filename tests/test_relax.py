@@ -103,7 +103,7 @@ def test_selection_agrees_with_sorting():
         assert spent.sum() == pytest.approx(count) and spent.max() <= 1
 
 
-def test_a_breaker_sends_the_relaxation_to_the_checked_solver():
+def test_a_breaker_costs_the_relaxation_no_accuracy():
     source, target, weights = [0, 1, 2, 0, 0], [1, 2, 3, 3, 3], [1.0, 1e13, 0.5, 1.0, 2.0]
     network = jsw.Network.from_edges(source, target, weights, fixed=[1, 1, 1, 0, 0])
     relaxed = jsw.relax(network, [1.0, 0, 0, -1], budget=3)

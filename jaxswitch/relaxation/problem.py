@@ -5,11 +5,10 @@ from collections.abc import Callable
 from functools import partial
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Shaped
 
-from ..batching import anywhere, choose, over_loads
+from ..batching import over_loads
 from ..laplacian.operator import drops, take
 from ..laplacian.pcg import Solver
 from ..laplacian.pseudoinverse import apply_pseudoinverse
@@ -108,24 +107,7 @@ class Problem(eqx.Module):
     def evaluate(self, choice: Shaped[Array, " switchable"], near: Point | None = None) -> Point:
         """Solve for a choice that keeps the network connected, starting from a point near it."""
         choice = choice.astype(self.demands.dtype)
-
-        def carefully() -> Point:
-            return self.assess(
-                choice, self.solve(choice, None if near is None else near.potentials)
-            )
-
-        rough = self.rough()
-        if rough.solver is self.solver or self.network.num_components > 1:
-            return carefully()
-        # A point needs only its energy to be accurate. An elimination that lost accuracy shows
-        # it for free, as dᵀx then differs from xᵀLx, so the residual needn't be formed.
-        potentials = rough.solve(choice)
-        point = self.assess(choice, potentials - potentials.mean(1, keepdims=True))
-        mismatch = jnp.abs(jnp.sum(self.demands * point.potentials, 1) - point.by_load)
-        sound = jnp.all(mismatch <= jnp.finfo(choice.dtype).eps ** 0.65 * point.by_load)
-        return jax.lax.cond(
-            anywhere(~sound), lambda: choose(sound, point, carefully()), lambda: point
-        )
+        return self.assess(choice, self.solve(choice, None if near is None else near.potentials))
 
     def assess(
         self, choice: Float[Array, " switchable"], potentials: Float[Array, "loads nodes"]
