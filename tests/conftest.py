@@ -4,7 +4,7 @@ import jax
 from hypothesis import HealthCheck, settings
 
 jax.config.update("jax_enable_x64", True)
-# Nearly all of a test's time is compilation. CI runs everything again as users would.
+# Nearly all of a test's time is compilation. CI runs the core again with optimisations.
 jax.config.update("jax_disable_most_optimizations", not os.environ.get("JAXSWITCH_OPTIMISE"))
 
 settings.register_profile(
