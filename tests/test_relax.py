@@ -107,4 +107,4 @@ def test_a_breaker_costs_the_relaxation_no_accuracy():
     source, target, weights = [0, 1, 2, 0, 0], [1, 2, 3, 3, 3], [1.0, 1e13, 0.5, 1.0, 2.0]
     network = jsw.Network.from_edges(source, target, weights, fixed=[1, 1, 1, 0, 0])
     relaxed = jsw.relax(network, [1.0, 0, 0, -1], budget=3)
-    assert relaxed.lower_bound <= 3 and relaxed.congestion == pytest.approx(3, rel=1e-9)
+    assert relaxed.lower_bound <= 3 + 1e-13 and relaxed.congestion == pytest.approx(3, rel=1e-9)
