@@ -1,5 +1,6 @@
 """The public names. Each is a promise: later releases keep it working."""
 
+from .history import convergence
 from .io import Case, CaseWarning, read
 from .laplacian.elimination import Elimination
 from .laplacian.pcg import PCG, Solver
@@ -70,6 +71,7 @@ __all__ = [
     "balance",
     "congestion",
     "congestion_gradient",
+    "convergence",
     "heaviest_spanning_forest",
     "potentials",
     "rand_reconfig",

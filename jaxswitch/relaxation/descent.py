@@ -2,7 +2,8 @@
 
 import abc
 import dataclasses
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
 
 import equinox as eqx
 import jax
@@ -16,6 +17,8 @@ from ..validation import check_count
 from .adversary import Adversary
 from .problem import Point, Problem
 from .selection import spend
+
+Record = TypeVar("Record")
 
 
 class Progress(NamedTuple):
@@ -60,6 +63,14 @@ class Method(eqx.Module):
         """Propose switches in [0, 1] that keep the network connected, within the allowance."""
 
 
+class _Carry(NamedTuple):
+    progress: Progress
+    proposal: Float[Array, " switchable"]
+    state: Any
+    adversary: Adversary
+    record: Any
+
+
 def descend(
     problem: Problem,
     switches: Float[Array, " edges"] | None,
@@ -67,17 +78,27 @@ def descend(
     tolerance: Float[Array, ""],
 ) -> Progress:
     """Descend from uniform switches, or from any `switches` scaled to the budget."""
+    return descend_and_record(problem, switches, method, tolerance, lambda *_: None, None)[0]
+
+
+def descend_and_record(
+    problem: Problem,
+    switches: Float[Array, " edges"] | None,
+    method: Method,
+    tolerance: Float[Array, ""],
+    write: Callable[[Record, Progress], Record],
+    record: Record,
+) -> tuple[Progress, Record]:
+    """`descend`, with the progress after each step written into a record."""
     start = _starting_choice(problem, switches, tolerance)
 
-    def unfinished(carry: tuple[Progress, Array, Any, Adversary]) -> Array:
-        progress = carry[0]
+    def unfinished(carry: _Carry) -> Array:
+        progress = carry.progress
         going = ~progress.is_certified(tolerance) & (progress.steps < method.max_steps)
         return (progress.steps < 0) | (going & jnp.isfinite(progress.best.congestion))
 
-    def advance(
-        carry: tuple[Progress, Array, Any, Adversary],
-    ) -> tuple[Progress, Array, Any, Adversary]:
-        (best, bound, steps, rejections), proposal, state, adversary = carry
+    def advance(carry: _Carry) -> _Carry:
+        (best, bound, steps, rejections), proposal, state, adversary, record = carry
         trial = problem.with_shares(best.shares).evaluate(proposal, best)
         accepted = (jnp.sum(best.shares * (trial.by_load - best.by_load)) <= 0) | (steps < 0)
         best, adversary = adversary.reply(problem, choose(accepted, trial, best))
@@ -87,14 +108,16 @@ def descend(
             steps=steps + 1,
             rejections=jnp.where(accepted, 0, rejections + 1),
         )
-        return progress, *method.step(problem, progress, state), adversary
+        proposal, state = method.step(problem, progress, state)
+        return _Carry(progress, proposal, state, adversary, write(record, progress))
 
     # The start is the loop's first trial, so that the solver is compiled only once.
     blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(problem.evaluate, start))
     blank = dataclasses.replace(blank, shares=problem.shares)
     progress = Progress(blank, blank.lower_bound, jnp.int32(-1), jnp.int32(0))
-    carry = progress, start, method.init(problem, start), Adversary.start(problem)
-    return jax.lax.while_loop(unfinished, advance, carry)[0]
+    carry = _Carry(progress, start, method.init(problem, start), Adversary.start(problem), record)
+    carry = jax.lax.while_loop(unfinished, advance, carry)
+    return carry.progress, carry.record
 
 
 def descent_status(
