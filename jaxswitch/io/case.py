@@ -1,12 +1,13 @@
 """What a reader returns."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from jaxtyping import Bool, Float
 
 from ..network import Network
+from .scenarios import Scenarios
 from .wording import count
 
 Label = int | str
@@ -26,7 +27,8 @@ class Case:
         name: the name of the file or folder.
         network: the graph. Its edges are in the file's order.
         demands: what each node injects, summing to zero on each component. The shape is
-            `(nodes,)` for one scenario and `(scenarios, nodes)` for several.
+            `(nodes,)` for one scenario and `(scenarios, nodes)` for several. Those of a `.npy`
+            file or a table of changes are lazy: index their rows, or load all with `np.asarray`.
         notes: whatever had to be assumed or left out.
         closed: which edges are closed today.
         capacities: each edge's flow limit, `inf` where it has none. `None` if no edge has one.
@@ -42,13 +44,13 @@ class Case:
 
     name: str
     network: Network
-    demands: Float[np.ndarray, "*scenarios nodes"]
+    demands: Float[np.ndarray, "*scenarios nodes"] | Scenarios
     notes: tuple[str, ...]
     closed: Bool[np.ndarray, " edges"]
     capacities: Float[np.ndarray, " edges"] | None
     node_labels: tuple[Label, ...]
     edge_labels: tuple[Label, ...]
-    scenario_labels: tuple[Label, ...]
+    scenario_labels: Sequence[Label]
     node_of: Mapping[Label, int]
     edge_ends: tuple[tuple[Label, Label], ...]
     fused: Bool[np.ndarray, " edges"]

@@ -1,40 +1,31 @@
 """A table of demands: a row for each node, and a column for each scenario."""
 
 from collections import Counter
-from collections.abc import Mapping
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float, Int
 
-from .case import Label
+from .balancing import Demands, Nodes, rounding_note, spread_rounding, sum_by
 from .labels import as_label, read_unique_labels
+from .npy import read_npy
 from .sheet import Sheet, read_sheet
 from .wording import named, quote, refusal
 
 _NODE = ("node", "bus")
-# Imbalances, as shares of the sum of all magnitudes.
-_NEGLIGIBLE = 1e-9
-_ROUNDING = 1e-4
 
 
-class Demands(NamedTuple):
-    values: Float[np.ndarray, "*scenarios nodes"]
-    labels: tuple[Label, ...]
-    notes: tuple[str, ...]
-
-
-def read_demands(
-    path: Path, node_of: Mapping[Label, int], component: Int[np.ndarray, " nodes"]
-) -> Demands:
+def read_demands(path: Path, nodes: Nodes) -> Demands:
     """Read demands that balance on each component. Those of fused buses add up."""
+    if path.suffix.lower() == ".npy":
+        return read_npy(path, nodes)
+    if path.suffix.lower() in (".m", ".mat"):
+        raise refusal(path, "a MATPOWER table of changes applies only to a MATPOWER case")
+    node_of = nodes.node_of
     sheet = read_sheet(path, _NODE)
     key = sheet.require(_NODE)
     columns = _scenario_columns(sheet, key)
     buses = read_unique_labels(sheet, key)
     sheet.check(key, np.array([bus in node_of for bus in buses]), "is not in the network")
-    nodes = np.array([node_of[bus] for bus in buses])
 
     notes = list(sheet.notes)
     if remarks := sorted(set(range(len(sheet.header))) - {key, *columns}):
@@ -44,33 +35,16 @@ def read_demands(
     if absent := [bus for bus in node_of if bus not in listed]:
         notes.append(f"{path.name} has no row for {named('node', absent)}; the demand is zero.")
 
-    scenarios, rounded = [], []
-    for column in columns:
-        cells = sheet.numbers(column)
-        sheet.check(column, np.isfinite(cells), "must be finite")
-        demand = np.bincount(nodes, cells, minlength=len(component))
-        total, size = np.bincount(component, demand), np.bincount(component, np.abs(demand))
-        imbalance = total / np.where(size > 0, size, 1)
-        worst = int(np.argmax(np.abs(imbalance)))
-        if not abs(imbalance[worst]) <= _ROUNDING:
-            island = [bus for bus, node in node_of.items() if component[node] == worst]
-            where = f" on the island of {named('node', island)}" if len(total) > 1 else ""
-            raise refusal(
-                path,
-                f"column {quote(sheet.header[column])} sums to {total[worst]:.6g}{where}, "
-                "not to zero; injections (positive) must equal withdrawals (negative)",
-            )
-        if abs(imbalance[worst]) > _NEGLIGIBLE:
-            rounded.append(quote(sheet.header[column]))
-        # In proportion to size, so that a node without demand keeps none.
-        scenarios.append(demand - np.abs(demand) * imbalance[component])
-    if rounded:
-        notes.append(
-            f"The demands in {named('column', rounded)} were off balance by under {_ROUNDING:.2%}, "
-            "which was taken for rounding and spread over them."
-        )
+    cells = np.stack([sheet.numbers(column) for column in columns])
+    for column, row in zip(columns, cells, strict=True):
+        sheet.check(column, np.isfinite(row), "must be finite")
+    demands = sum_by(np.array([node_of[bus] for bus in buses]), cells, len(nodes.component))
+    names = [f"column {quote(sheet.header[column])}" for column in columns]
+    demands, rounded = spread_rounding(path, nodes, demands, names)
+    if rounded.any():
+        notes.append(rounding_note(", ".join(np.array(names)[rounded])))
     return Demands(
-        values=np.stack(scenarios) if len(scenarios) > 1 else scenarios[0],
+        values=demands if len(demands) > 1 else demands[0],
         labels=tuple(as_label(sheet.header[column]) for column in columns),
         notes=tuple(notes),
     )

@@ -8,8 +8,9 @@ import numpy as np
 from jaxtyping import Float
 
 from ..network import Network
+from .balancing import Demands, Nodes
 from .case import Case, Label
-from .demands import Demands, read_demands
+from .demands import read_demands
 from .labels import lookalike_notes, read_labels, read_unique_labels
 from .sheet import Sheet, read_sheet
 from .wording import count, named, quote, refusal
@@ -57,7 +58,7 @@ def read_edge_list(path: Path, demands_file: Path | None, *, name: str) -> Case:
     if demands_file is None:
         demands = Demands(np.zeros(len(node_of)), ("none",), ())
     else:
-        demands = read_demands(demands_file, node_of, np.asarray(network.component))
+        demands = read_demands(demands_file, Nodes(node_of, np.asarray(network.component)))
 
     notes = [*sheet.notes, *lookalike_notes(node_of), *demands.notes]
     if unknown := [quote(title) for title in sheet.header if title.lower() not in _EDGE_COLUMNS]:

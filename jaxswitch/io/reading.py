@@ -53,7 +53,8 @@ def read(
         None if demands is None or demands is False else Path(os.path.expanduser(demands))
     )
     is_matpower = is_matpower_case(path)
-    if mismatch != "reference" and (demands_file is not None or not is_matpower):
+    balances = demands_file is None or demands_file.suffix.lower() in _MATPOWER_READERS
+    if mismatch != "reference" and not (is_matpower and balances):
         raise ValueError("generators can share the mismatch only of a MATPOWER case's own demands")
 
     if is_matpower:

@@ -1,6 +1,9 @@
 """A file as bytes, or as text in whichever encoding it was saved."""
 
 import codecs
+import contextlib
+import os
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -21,9 +24,20 @@ class Text(NamedTuple):
     guessed_encoding: bool
 
 
+def check_file(path: Path) -> os.stat_result:
+    with _explained(path):
+        return path.stat()
+
+
 def read_bytes(path: Path) -> bytes:
-    try:
+    with _explained(path):
         return path.read_bytes()
+
+
+@contextlib.contextmanager
+def _explained(path: Path) -> Iterator[None]:
+    try:
+        yield
     except FileNotFoundError as error:
         raise refusal(path, "there is no such file") from error
     except OSError as error:

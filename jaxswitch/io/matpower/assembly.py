@@ -4,8 +4,8 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from ...network import Network
+from ..balancing import Demands
 from ..case import Case
-from ..demands import Demands
 from . import columns
 from .grid import Grid
 from .tables import Tables

@@ -1,9 +1,10 @@
 """MATPOWER's names for the columns of its tables."""
 
 # The columns that the models use, counted from 0.
-BUS_I, BUS_TYPE, PD, QD, GS, BS, VM, VA = 0, 1, 2, 3, 4, 5, 7, 8
-GEN_BUS, PG, QG, VG, GEN_STATUS, PMAX = 0, 1, 2, 5, 7, 8
+BUS_I, BUS_TYPE, PD, QD, GS, BS, BUS_AREA, VM, VA, ZONE = 0, 1, 2, 3, 4, 5, 6, 7, 8, 10
+GEN_BUS, PG, QG, VG, GEN_STATUS, PMAX, PMIN = 0, 1, 2, 5, 7, 8, 9
 F_BUS, T_BUS, BR_R, BR_X, BR_B, RATE_A, TAP, SHIFT, BR_STATUS = 0, 1, 2, 3, 4, 5, 8, 9, 10
+CT_LABEL, CT_TABLE, CT_ROW, CT_COL, CT_CHGTYPE, CT_NEWVAL = 0, 2, 3, 4, 5, 6
 
 # Bus types.
 PQ, PV, REF, ISOLATED = 1, 2, 3, 4
@@ -28,4 +29,12 @@ INDEX_FUNCTIONS = {
     | _numbered("PC1 PC2 QC1MIN QC1MAX QC2MIN QC2MAX", first=11)
     | _numbered("RAMP_AGC RAMP_10 RAMP_30 RAMP_Q APF", first=17),
     "idx_cost": _numbered("PW_LINEAR POLYNOMIAL") | _numbered("MODEL STARTUP SHUTDOWN NCOST COST"),
+    "idx_ct": _numbered("CT_LABEL CT_PROB CT_TABLE")
+    | _numbered("CT_TBUS CT_TGEN CT_TBRCH CT_TAREABUS CT_TAREAGEN CT_TAREABRCH")
+    | _numbered("CT_ROW CT_COL CT_CHGTYPE", first=4)
+    | _numbered("CT_REP CT_REL CT_ADD")
+    | {"CT_NEWVAL": 7, "CT_TLOAD": 7, "CT_TAREALOAD": 8}
+    | _numbered("CT_LOAD_ALL_PQ CT_LOAD_FIX_PQ CT_LOAD_DIS_PQ")
+    | _numbered("CT_LOAD_ALL_P CT_LOAD_FIX_P CT_LOAD_DIS_P", first=4)
+    | {"CT_TGENCOST": 9, "CT_TAREAGENCOST": 10, "CT_MODCOST_F": -1, "CT_MODCOST_X": -2},
 }

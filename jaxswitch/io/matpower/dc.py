@@ -6,10 +6,12 @@ from pathlib import Path
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
+from ..balancing import Demands, Nodes
 from ..case import Case, Label
-from ..demands import Demands, read_demands
+from ..demands import read_demands
 from . import columns
 from .assembly import assemble_case, tap_ratios
+from .changes import read_changes
 from .grid import Grid, build_grid
 from .injections import active_injections
 from .tables import Tables
@@ -30,8 +32,10 @@ def dc_case(
     if demands_file is None:
         injections, notes = active_injections(grid, share_mismatch=share_mismatch)
         demands = Demands(np.bincount(node, injections), ("base",), tuple(notes))
+    elif demands_file.suffix.lower() in (".m", ".mat"):
+        demands = read_changes(demands_file, tables, grid, node, share_mismatch)
     else:
-        demands = read_demands(demands_file, node_of, grid.component[first_bus])
+        demands = read_demands(demands_file, Nodes(node_of, grid.component[first_bus]))
         units = f"{demands_file.name} is taken to be per unit, on a base of {grid.base_mva:g} MVA."
         demands = demands._replace(notes=(units, *demands.notes))
 

@@ -31,6 +31,11 @@ class Grid:
     is_source: Bool[np.ndarray, " buses"]
     notes: tuple[str, ...]
 
+    @property
+    def supplied(self) -> Bool[np.ndarray, " buses"]:
+        """Whether some branches, open or closed, lead to a source."""
+        return np.isin(self.component, self.component[self.is_source])
+
     def name_buses(self, mask: Bool[np.ndarray, " buses"]) -> str:
         return named("bus", self.numbers[mask])
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
+from ..balancing import Demands
 from ..case import Case
-from ..demands import Demands
 from ..wording import refusal
 from . import columns
 from .assembly import assemble_case, tap_ratios
@@ -34,7 +34,7 @@ class Circuit(NamedTuple):
 
 def loss_case(tables: Tables) -> tuple[Case, Circuit]:
     grid = build_grid(tables)
-    if (stranded := ~np.isin(grid.component, grid.component[grid.is_source])).any():
+    if (stranded := ~grid.supplied).any():
         cause = f"no branch, open or closed, leads from {grid.name_buses(stranded)} to a source"
         raise refusal(tables.path, f"{cause}; give type 4 to a bus that is out of use")
     weights, fused, notes = _conductances(grid)

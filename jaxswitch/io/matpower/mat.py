@@ -2,6 +2,7 @@
 
 import io
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import scipy.io
@@ -11,15 +12,18 @@ from ..wording import listing, refusal
 from .tables import Matrix, Tables, collect_tables
 
 
-def read_mat(path: Path) -> Tables:
+def load_variables(path: Path) -> dict[str, Any]:
     data = io.BytesIO(read_bytes(path))
     try:
-        variables = scipy.io.loadmat(data)
+        return scipy.io.loadmat(data)
     except NotImplementedError as error:
         raise refusal(path, "MAT-files of version 7.3 are not read; save it with -v7") from error
     except Exception as error:  # SciPy reports damage through many unrelated types
         raise refusal(path, "this is a truncated or damaged MAT-file, or none at all") from error
 
+
+def read_mat(path: Path) -> Tables:
+    variables = load_variables(path)
     cases = {
         name: {field: struct[field] for field in value.dtype.names}
         for name, value in variables.items()

@@ -4,7 +4,9 @@ Such a file is a program, and many convert their units after the tables. So we i
 kinds of statement that case files use, and refuse the rest. Nothing is handed to `eval`.
 """
 
+import contextlib
 import re
+from array import array
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
@@ -29,6 +31,9 @@ from .tables import Matrix, Tables, collect_tables
 _FUNCTION = re.compile(r"function\b([\w\s,\[\]]+)=\s*[\w.-]+\s*(\([\w\s,]*\))?")
 _COLUMN_NAMES = re.compile(r"\[([\w\s,~]*)\]\s*=\s*(idx_\w+)(\(\))?")
 _ASSIGNMENT = re.compile(rf"({NAME})\s*(\([^=]*\))?\s*=(?!=)\s*(.*)", re.DOTALL)
+_ROW = re.compile(r"[^;\n]+|\n")
+_PLAIN_ROW = re.compile(r"(?:[-+.\d\seE]++|(?<=\d),)*+", re.ASCII)
+_WORDS = re.compile(r"(?:\s*+(?:[A-Za-z]\w*+|-?[\d.]++)(?!\S))*+\s*", re.ASCII)
 _KEYWORD = re.compile(r"\w*")
 _BLOCK_STARTS = ("if", "for", "while", "switch", "try")
 _BLOCK_ENDS = ("end", "endif", "endfor", "endwhile", "endswitch", "endfunction")
@@ -38,29 +43,39 @@ _VERSION_1_OUTPUTS = ("baseMVA", "bus", "gen", "branch")
 
 
 def read_script(path: Path) -> Tables:
-    source = read_text(path).content
-    interpreter = _Interpreter(path, iter(list(split_statements(path, source))))
+    return interpret(path).tables()
+
+
+def interpret(path: Path, source: str | None = None) -> "Script":
+    """The state in which a file, or this source in its place, leaves its variables."""
+    source = read_text(path).content if source is None else source
+    script = Script(path, iter(list(split_statements(path, source))))
     with np.errstate(all="ignore"):  # the models check each value that they use
-        interpreter.run()
-    interpreter.check_conversions(source)
-    fields = interpreter.fields()
-    variables, lines = interpreter.variables, interpreter.lines
-    return collect_tables(
-        path,
-        {field: variables[name] for field, name in fields.items()},
-        {field: lines[name] for field, name in fields.items() if name in lines},
-    )
+        script.run()
+    script.check_conversions(source)
+    return script
 
 
-class _Interpreter:
+class Script:
     def __init__(self, path: Path, statements: Iterator[Statement]) -> None:
         self.path = path
         self.statements = statements
         self.outputs: list[str] = []
         self.variables: dict[str, Matrix | None] = {}  # a struct's fields go by dotted names
-        self.lines: dict[str, list[int]] = {}  # of each row of a table
+        self.lines: dict[str, np.ndarray] = {}  # of each row of a table
         self.unchanged: dict[str, int] = {}  # the line of each table that is still as written
         self.open_ifs: list[int] = []
+
+    def tables(self) -> Tables:
+        if self.outputs == ["chgtab"]:
+            cause = "this is a table of changes; give its case, and this file as the demands"
+            raise refusal(self.path, cause, 1)
+        fields = self.fields()
+        return collect_tables(
+            self.path,
+            {field: self.variables[name] for field, name in fields.items()},
+            {field: self.lines[name] for field, name in fields.items() if name in self.lines},
+        )
 
     def run(self) -> None:
         for statement in self.statements:
@@ -86,8 +101,6 @@ class _Interpreter:
                 raise Unsupported("code follows the end of the function")
         elif (match := _FUNCTION.fullmatch(text)) and not (self.outputs or self.variables):
             self.outputs = re.findall(r"\w+", match[1])
-            if self.outputs == ["chgtab"]:
-                raise Unsupported("this is a table of changes to a case; give the case itself")
         elif text == "define_constants":
             for columns in INDEX_FUNCTIONS.values():
                 self.variables |= {name: scalar(value) for name, value in columns.items()}
@@ -126,31 +139,36 @@ class _Interpreter:
         self.variables[name] = table
         self.unchanged.pop(name, None)
 
-    def table(self, body: str, line: int) -> tuple[Matrix, list[int]]:
+    def table(self, body: str, line: int) -> tuple[Matrix, np.ndarray]:
         """The numbers between a table's brackets, and the line of each row."""
-        rows, lines = [], []
-        for text in body.split("\n"):
-            for row in text.split(";"):
-                if row and not row.isspace():
-                    rows.append(row)
-                    lines.append(line)
-            line += 1 + text.count(CONTINUATION)
-        cells = [self.row(row, line) for row, line in zip(rows, lines, strict=True)]
-        if not cells:
-            return np.empty((0, 0)), lines
-        width = Counter(map(len, cells)).most_common(1)[0][0]
-        for row_cells, line in zip(cells, lines, strict=True):
-            if len(row_cells) != width:
-                cause = f"this row has {count(len(row_cells), 'cell')}, but others have {width}"
-                raise refusal(self.path, cause, line)
-        return np.array(cells), lines
+        # Packed as they come: a list for each row would take five times the memory.
+        cells, widths, lines = array("d"), array("q"), array("q")
+        for match in _ROW.finditer(body):
+            row = match[0]
+            if not row.isspace():
+                cells.extend(numbers := self.row(row, line))
+                widths.append(len(numbers))
+                lines.append(line)
+            line += count_lines(row)
+        if not widths:
+            return np.empty((0, 0)), np.array(lines)
+        width = Counter(widths).most_common(1)[0][0]
+        if (odd := np.flatnonzero(np.array(widths) != width)).size:
+            cause = f"this row has {count(widths[odd[0]], 'cell')}, but others have {width}"
+            raise refusal(self.path, cause, lines[odd[0]])
+        return np.frombuffer(cells).reshape(len(widths), width), np.array(lines)
 
     def row(self, code: str, line: int) -> list[float]:
-        if "_" not in code and ",," not in code:  # these would pass here, but not in MATLAB
-            try:
+        # Rows of plain numbers and names skip the parser, which is far slower.
+        if _PLAIN_ROW.fullmatch(code):
+            with contextlib.suppress(ValueError):
                 return list(map(float, code.replace(",", " ").split()))
-            except ValueError:
-                pass  # not plain numbers, so it needs the parser, which is far slower
+        if _WORDS.fullmatch(code):
+            with contextlib.suppress(ValueError, Unsupported):
+                return [
+                    look_up(word, self.variables).item() if word[0].isalpha() else float(word)
+                    for word in code.split()
+                ]
         try:
             return evaluate_cells(code, self.variables)
         except Unsupported as error:

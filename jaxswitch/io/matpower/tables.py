@@ -1,7 +1,7 @@
 """The tables of a MATPOWER case as the file gives them, before any model is chosen."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -32,13 +32,15 @@ class Table:
         lines = None if self.lines is None else self.lines[keep]
         return Table(self.path, self.name, self.values[keep], self.rows[keep], lines)
 
+    def refusal(self, index: int, column: int, cause: str) -> ValueError:
+        cell = f"{self.name} row {self.rows[index]}, column {column + 1}"
+        line = None if self.lines is None else int(self.lines[index])
+        return refusal(self.path, f"{self.values[index, column]:.12g} in {cell} {cause}", line)
+
     def check(self, column: int, valid: Bool[np.ndarray, " rows"], cause: str) -> None:
         """Refuse the first row that is not valid."""
         if not valid.all():
-            index = int(np.argmin(valid))
-            cell = f"{self.name} row {self.rows[index]}, column {column + 1}"
-            line = None if self.lines is None else int(self.lines[index])
-            raise refusal(self.path, f"{self.values[index, column]:.12g} in {cell} {cause}", line)
+            raise self.refusal(int(np.argmin(valid)), column, cause)
 
     def finite(self, column: int) -> Float[np.ndarray, " rows"]:
         self.check(column, np.isfinite(self.values[:, column]), "must be finite")
@@ -61,7 +63,7 @@ class Tables:
 
 
 def collect_tables(
-    path: Path, fields: Mapping[str, Matrix | None], lines: Mapping[str, Sequence[int]]
+    path: Path, fields: Mapping[str, Matrix | None], lines: Mapping[str, np.ndarray]
 ) -> Tables:
     """Pick the tables out of a case's fields, in which `None` stands for anything but numbers."""
 
@@ -78,7 +80,7 @@ def collect_tables(
             if name != "gen":
                 raise refusal(path, f"the {name} table is empty")
             values = np.empty((0, width))
-        row_lines = np.array(lines[name], int) if name in lines else None
+        row_lines = lines.get(name)
         if values.shape[1] < width:
             cause = f"the {name} table has {count(values.shape[1], 'column')}, and needs {width}"
             raise refusal(path, cause, None if row_lines is None else row_lines[0])
