@@ -1,0 +1,64 @@
+"""Congestion above its lower bound, step by step or budget by budget."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from jaxtyping import ArrayLike, Float
+
+from .canvas import BLUE, GREY, VERMILION, axes, checked_curves, count_along_x, dress
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_MARKERS = 40
+
+
+def convergence(
+    congestion: Float[ArrayLike, " steps"],
+    lower_bound: Float[ArrayLike, " steps"],
+    *,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """Draw what `jaxswitch.convergence` returns: the relaxation closing in on its optimum."""
+    congestion, lower_bound = checked_curves(congestion=congestion, lower_bound=lower_bound)
+    ax = axes(ax)
+    _draw_bracket(ax, np.arange(len(congestion)), congestion, lower_bound, "relaxation")
+    # The first bounds can be so loose that the rest would be one flat line.
+    spread = congestion[0] - lower_bound[-1]
+    if 0 < spread < np.inf and lower_bound.min() < (floor := lower_bound[-1] - 3 * spread):
+        ax.set_ylim(floor, congestion[0] + spread / 5)
+    dress(ax, "step", "congestion")
+    gap = congestion[-1] / lower_bound[-1] - 1 if lower_bound[-1] > 0 else None
+    ax.legend(frameon=False, title=None if gap is None else f"final gap {100 * gap:.2g}%")
+    return ax
+
+
+def tradeoff(
+    budgets: Float[ArrayLike, " budgets"],
+    congestion: Float[ArrayLike, " budgets"],
+    lower_bound: Float[ArrayLike, " budgets"],
+    *,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """Draw congestion against budget: what each further edge buys. A NaN leaves a gap."""
+    curves = checked_curves(budgets=budgets, congestion=congestion, lower_bound=lower_bound)
+    budgets, congestion, lower_bound = np.array(curves)[:, np.argsort(curves[0])]
+    ax = axes(ax)
+    _draw_bracket(ax, budgets, congestion, lower_bound, "plan")
+    dress(ax, "budget (closed edges)", "congestion")
+    ax.legend(frameon=False)
+    return ax
+
+
+def _draw_bracket(
+    ax: "Axes",
+    x: Float[np.ndarray, " points"],
+    upper: Float[np.ndarray, " points"],
+    lower: Float[np.ndarray, " points"],
+    name: str,
+) -> None:
+    size = 4.5 if len(x) <= _MOST_MARKERS else 0
+    ax.plot(x, upper, "o-", color=BLUE, markersize=size, label=name, zorder=3)
+    ax.plot(x, lower, "^--", color=VERMILION, markersize=size, label="lower bound")
+    ax.fill_between(x, lower, upper, color=GREY, alpha=0.2, lw=0, label="the optimum lies here")
+    count_along_x(ax)

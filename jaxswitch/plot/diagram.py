@@ -1,0 +1,223 @@
+"""The network under a plan: its open, closed and fixed edges, and their flows."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from jaxtyping import ArrayLike, Bool, Float, Int
+
+from ..network import Network
+from ..validation import check_one_per_edge, edge_mask, real_array
+from .canvas import BLUE, GREY, INK, LITERAL, VERMILION, axes, checked_labels, inches
+from .layout import Points, automatic_layout
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.lines import Line2D
+
+Arcs = Float[np.ndarray, "edges points 2"]
+
+_MOST_LABELS = 150
+_MOST_ARROWS = 250
+_ARC_POINTS = 9
+
+
+class _Look(NamedTuple):
+    """Each state has a stroke and a mark of its own, so that none rests on colour alone."""
+
+    colour: str
+    dashes: str
+    mark: str
+    fill: str
+
+
+_LOOKS = {
+    "fixed": _Look(GREY, "-", "none", GREY),
+    "closed": _Look(BLUE, "-", "s", BLUE),
+    "open": _Look(VERMILION, ":", "o", "white"),
+}
+
+
+def plan(
+    network: Network,
+    closed: Bool[ArrayLike, " edges"],
+    flows: Float[ArrayLike, " edges"] | None = None,
+    *,
+    positions: Float[ArrayLike, "nodes 2"] | None = None,
+    node_labels: Sequence[object] | None = None,
+    edge_labels: Sequence[object] | None = None,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """Draw the network under one plan. Self-loops carry nothing, and are left out.
+
+    Args:
+        flows: set each edge's width and, up to 250 edges, its arrow.
+        positions: x and y of each node. By default they are computed from the graph.
+        node_labels: written beside the nodes, if there are at most 150.
+        edge_labels: written beside the open edges, if there are at most 150.
+    """
+    source, target, fixed = map(np.asarray, (network.source, network.target, network.fixed))
+    closed = edge_mask(closed, "closed", network.num_edges)
+    flows = None if flows is None else _checked_flows(flows, closed)
+    if positions is None:
+        points = automatic_layout(source, target, network.num_nodes)
+    else:
+        points = _checked_positions(positions, network.num_nodes)
+    if node_labels is not None:
+        node_labels = checked_labels(node_labels, "node_labels", network.num_nodes)
+    if edge_labels is not None:
+        edge_labels = checked_labels(edge_labels, "edge_labels", network.num_edges)
+
+    ax = axes(ax, _figure_size(points))
+    pen = _pen(ax, network.num_nodes)
+    arcs, drawn = _arcs(points, source, target), source != target
+    peak = 0.0 if flows is None else np.abs(flows).max()
+    loads = np.abs(flows) / peak if flows is not None and peak else np.full(len(arcs), 0.1)
+    widths = 0.9 * pen + 4 * pen**0.5 * loads
+    states = {"fixed": closed & fixed, "closed": closed & ~fixed, "open": ~closed}
+    states = {name: edges & drawn for name, edges in states.items()}
+    # Where no edge is fixed, a mark on every closed one would say nothing.
+    marked = states["fixed"].any()
+    legend = [
+        _draw_edges(ax, arcs[edges], widths[edges], name, pen, marked=marked or name == "open")
+        for name, edges in states.items()
+        if edges.any()
+    ]
+    ax.plot(*points.T, "o", color=INK, markersize=3 * pen, markeredgewidth=0, zorder=4)
+    if flows is not None and peak:
+        legend += ax.plot([], [], color=INK, linewidth=widths.max(), label=f"flow of {peak:.3g}")
+        if len(arcs) <= _MOST_ARROWS:
+            for name, edges in states.items():
+                edges = edges & (np.abs(flows) > 1e-6 * peak)
+                _draw_arrows(ax, arcs[edges], flows[edges], widths[edges], _LOOKS[name].colour)
+    if node_labels is not None:
+        _write(ax, points, node_labels, INK, pen)
+    if edge_labels is not None:
+        names = [edge_labels[edge] for edge in np.flatnonzero(states["open"])]
+        _write(ax, arcs[states["open"], _ARC_POINTS // 2], names, VERMILION, pen, style="italic")
+
+    ax.set_aspect("equal", adjustable="datalim")
+    ax.set_axis_off()
+    ax.margins(0.03)
+    ax.legend(
+        handles=legend,
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        ncols=4 if inches(ax)[0] > 5 else 2,
+        frameon=False,
+        fontsize="small",
+        handlelength=3,
+    )
+    return ax
+
+
+def _checked_flows(flows: ArrayLike, closed: Bool[np.ndarray, " edges"]) -> np.ndarray:
+    flows = real_array(flows, "flows").astype(float)
+    check_one_per_edge(flows, "flows", len(closed))
+    if not np.isfinite(flows).all():
+        raise ValueError("`flows` must be finite. A failed scenario has no plan to draw.")
+    if (stray := ~closed & (flows != 0)).any():
+        raise ValueError(f"Edge {stray.argmax()} is open but has a flow. Are these another plan's?")
+    return flows
+
+
+def _checked_positions(positions: ArrayLike, num_nodes: int) -> Points:
+    points = real_array(positions, "positions").astype(float)
+    if points.shape != (num_nodes, 2):
+        raise ValueError(f"`positions` must have shape ({num_nodes}, 2), not {points.shape}.")
+    if (unknown := ~np.isfinite(points).all(axis=1)).any():
+        raise ValueError(f"Node {unknown.argmax()} has no finite position.")
+    return points
+
+
+def _figure_size(points: Points) -> tuple[float, float]:
+    side = np.clip(0.9 * len(points) ** 0.5, 4, 11)
+    width, height = np.ptp(points, axis=0) + 1e-12
+    stretch = np.clip(width / height, 0.6, 2.5) ** 0.5
+    return max(side * stretch, 5.5), side / stretch + 0.4
+
+
+def _pen(ax: "Axes", num_nodes: int) -> float:
+    """The unit of widths and marks, in points. It shrinks with the room that each node has."""
+    return float(np.clip(1.6 * np.sqrt(inches(ax).prod() / num_nodes) ** 0.75, 0.2, 1.3))
+
+
+def _arcs(
+    points: Points, source: Int[np.ndarray, " edges"], target: Int[np.ndarray, " edges"]
+) -> Arcs:
+    """A line for each edge. Parallel edges bow apart, so that each one's state shows."""
+    ends = np.sort([source, target], axis=0)
+    _, bundle, sizes = np.unique(ends, axis=1, return_inverse=True, return_counts=True)
+    bundle = bundle.ravel()
+    rank = np.argsort(np.argsort(bundle, kind="stable")) - (np.cumsum(sizes) - sizes)[bundle]
+    bow = (2 * rank + 1 - sizes[bundle]) * 0.2 / sizes[bundle] ** 0.5
+    chords = points[ends[1]] - points[ends[0]]
+    lengths = np.hypot(*chords.T)
+    if (long := lengths > 1.5 * np.median(lengths)).any():  # these need no more room than the rest
+        bow[long] *= 1.5 * np.median(lengths) / lengths[long]
+    sideways = bow[:, None] * chords @ [[0, 1], [-1, 0]]
+    t = np.linspace(0, 1, _ARC_POINTS)[:, None]
+    straight = (1 - t) * points[source, None] + t * points[target, None]
+    return straight + 4 * t * (1 - t) * sideways[:, None]
+
+
+def _draw_edges(
+    ax: "Axes", arcs: Arcs, widths: Float[np.ndarray, " edges"], name: str, pen: float, marked: bool
+) -> "Line2D":
+    """Draw the edges that are in one state, and return its entry for the legend."""
+    from matplotlib.collections import LineCollection
+
+    colour, dashes, mark, fill = _LOOKS[name]
+    widths = np.maximum(widths, 1.5 * pen) if name == "open" else widths
+    lines = LineCollection(list(arcs), linewidths=widths, colors=colour, linestyles=dashes)
+    lines.set(label=name, capstyle="round" if dashes == "-" else "butt")
+    ax.add_collection(lines)
+    style: dict[str, Any] = {"color": colour, "marker": mark if marked else "none", "mfc": fill}
+    # A few switches among many edges must still catch the eye.
+    size = np.clip(8 * inches(ax).min() / len(arcs) ** 0.5, 3.5 * pen, 5.5)
+    middles = arcs[:, _ARC_POINTS // 2].T
+    ax.plot(*middles, linestyle="none", ms=size, markeredgewidth=size / 5, zorder=3, **style)
+    return ax.plot([], [], linestyle=dashes, ms=5, label=f"{name} ({len(arcs):,})", **style)[0]
+
+
+def _draw_arrows(
+    ax: "Axes",
+    arcs: Arcs,
+    flows: Float[np.ndarray, " edges"],
+    widths: Float[np.ndarray, " edges"],
+    colour: str,
+) -> None:
+    from matplotlib.markers import MarkerStyle
+
+    for arc, flow, width in zip(arcs, flows, widths, strict=True):
+        before, at, after = (arc if flow > 0 else arc[::-1])[-4:-1]
+        dx, dy = after - before
+        head = MarkerStyle([(1, 0), (-1, 0.7), (-0.6, 0), (-1, -0.7), (1, 0)])
+        head = head.rotated(rad=np.arctan2(dy, dx))
+        ax.plot(*at, marker=head, color=colour, markersize=3 + 2.5 * width, markeredgewidth=0)
+
+
+def _write(
+    ax: "Axes",
+    points: Points,
+    texts: Sequence[object],
+    colour: str,
+    pen: float,
+    style: str = "normal",
+) -> None:
+    from matplotlib.patheffects import withStroke
+
+    if len(texts) > _MOST_LABELS:
+        return
+    font = {"fontsize": np.clip(7 * pen, 5, 9), "color": colour, "fontstyle": style, **LITERAL}
+    halo = [withStroke(linewidth=1.5, foreground="white")]
+    for point, text in zip(points, texts, strict=True):
+        ax.annotate(
+            str(text),
+            point,
+            (3, 3),
+            textcoords="offset points",
+            path_effects=halo,
+            zorder=5,
+            **font,
+        )
