@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 
 import numpy as np
 from jaxtyping import Bool, Float
@@ -40,6 +41,7 @@ class Case:
         fused: which edges have no impedance, so that their ends became one node. They stay as
             fixed self-loops. Their weights are placeholders, and their flows are unknown.
         gamma: each edge's weight in a `Target` objective, if the file gives them.
+        path: the MATPOWER file that it was read from, which `write_matpower` copies.
     """
 
     name: str
@@ -55,6 +57,7 @@ class Case:
     edge_ends: tuple[tuple[Label, Label], ...]
     fused: Bool[np.ndarray, " edges"]
     gamma: Float[np.ndarray, " edges"] | None = None
+    path: Path | None = None
 
     def __repr__(self) -> str:
         headline = (

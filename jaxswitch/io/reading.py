@@ -2,18 +2,17 @@
 
 import os
 import warnings
-from pathlib import Path
 from typing import Literal
 
 from .case import Case, CaseWarning
 from .edge_list import read_edge_list, read_folder
+from .locating import locate
 from .matpower.dc import dc_case
 from .matpower.mat import read_mat
 from .matpower.script import read_script
 from .matpower.tables import Tables
-from .wording import listing, refusal
+from .wording import refusal
 
-_EXAMPLES = {"ieee118": Path(__file__).parent / "examples" / "ieee118"}
 _MATPOWER_READERS = {".m": read_script, ".mat": read_mat}
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
 
@@ -48,10 +47,8 @@ def read(
     """
     _check_choice("mismatch", mismatch, ("reference", "generators"))
     _check_choice("negative_reactance", negative_reactance, ("magnitude", "refuse"))
-    source = _locate(os.fspath(path))
-    demands_file = (
-        None if demands is None or demands is False else Path(os.path.expanduser(demands))
-    )
+    source = locate(path)
+    demands_file = None if demands is None or demands is False else locate(demands)
     is_matpower = is_matpower_case(path)
     balances = demands_file is None or demands_file.suffix.lower() in _MATPOWER_READERS
     if mismatch != "reference" and not (is_matpower and balances):
@@ -83,12 +80,20 @@ def read(
 
 
 def is_matpower_case(path: str | os.PathLike[str]) -> bool:
-    source = _locate(os.fspath(path))
+    source = locate(path)
     return source.suffix.lower() in _MATPOWER_READERS and not source.is_dir()
 
 
+def needs_demands(path: str | os.PathLike[str]) -> bool:
+    """Whether this holds edges alone."""
+    source = locate(path)
+    if source.is_dir():
+        return not (source / "demands.csv").exists()
+    return source.suffix.lower() in _TABLE_SUFFIXES
+
+
 def read_tables(path: str | os.PathLike[str]) -> Tables:
-    source = _locate(os.fspath(path))
+    source = locate(path)
     if not is_matpower_case(source):
         raise refusal(source, "expected a MATPOWER case, which is a .m or .mat file")
     return _MATPOWER_READERS[source.suffix.lower()](source)
@@ -98,19 +103,6 @@ def warn_of_notes(case: Case) -> None:
     """Warn at the line that called the reader."""
     for note in case.notes:
         warnings.warn(f"{case.name}: {note}", CaseWarning, stacklevel=3)
-
-
-def _locate(name: str) -> Path:
-    if not name:
-        raise ValueError("the path of the network is empty")
-    source = Path(os.path.expanduser(name))
-    # The user's own data comes first, but a folder of results must not hide the example.
-    if name in _EXAMPLES and not os.path.exists(source / "edges.csv"):
-        return _EXAMPLES[name]
-    if not os.path.exists(source):
-        hint = "" if source.suffix else f"; the bundled example is {listing(_EXAMPLES)}"
-        raise refusal(source, f"there is no such file or folder{hint}")
-    return source
 
 
 def _check_choice(option: str, value: str, choices: tuple[str, ...]) -> None:

@@ -3,20 +3,23 @@
 import codecs
 import contextlib
 import os
+import stat
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
+from .limits import check_bytes
 from .wording import refusal
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF32_LE: "utf-32-le",
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
     codecs.BOM_UTF8: "utf-8",
 }
+_GUESS = "cp1252"
 
 
 class Text(NamedTuple):
@@ -25,41 +28,40 @@ class Text(NamedTuple):
 
 
 def check_file(path: Path) -> os.stat_result:
+    """A pipe or a device has no size to check, and may never end."""
     with _explained(path):
-        return path.stat()
+        status = path.stat()
+    if not stat.S_ISREG(status.st_mode):
+        raise refusal(path, "this is not a regular file")
+    return status
 
 
 def read_bytes(path: Path) -> bytes:
+    check_bytes(path, check_file(path).st_size)
     with _explained(path):
         return path.read_bytes()
 
 
-@contextlib.contextmanager
-def _explained(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except FileNotFoundError as error:
-        raise refusal(path, "there is no such file") from error
-    except OSError as error:
-        raise refusal(path, f"it cannot be read ({error.strerror})") from error
-
-
 def read_text(path: Path) -> Text:
     """Decode a file, and end its lines with `\\n` whichever system saved it."""
-    data = read_bytes(path)
-    encoding = _marked_encoding(data)
-    try:
-        content, guessed = data.decode(encoding or "utf-8"), False
-    except UnicodeDecodeError as error:
-        if encoding is not None:
-            raise refusal(path, f"this {encoding.upper()} file is damaged or truncated") from error
-        content, guessed = data.decode("cp1252", errors="replace"), True
+    content, encoding = decode(path, read_bytes(path), errors="replace")
     if "\0" in content:
         raise refusal(path, "this is not a text file")
     content = content.lstrip("\ufeff").removesuffix("\x1a")  # DOS marks the end of a file
     if not content or content.isspace():
         raise refusal(path, "the file is empty")
-    return Text(content.replace("\r\n", "\n").replace("\r", "\n"), guessed)
+    return Text(content.replace("\r\n", "\n").replace("\r", "\n"), encoding == _GUESS)
+
+
+def decode(path: Path, data: bytes, *, errors: str) -> tuple[str, str]:
+    """Every character, marks included, and the encoding. `errors` applies if that is a guess."""
+    marked = _marked_encoding(data)
+    try:
+        return data.decode(marked or "utf-8"), marked or "utf-8"
+    except UnicodeDecodeError as error:
+        if marked is not None:
+            raise refusal(path, f"this {marked.upper()} file is damaged or truncated") from error
+        return data.decode(_GUESS, errors), _GUESS
 
 
 def _marked_encoding(data: bytes) -> str | None:
@@ -73,3 +75,13 @@ def _marked_encoding(data: bytes) -> str | None:
     if zeros == [True, False, True, False]:
         return "utf-16-be"
     return None
+
+
+@contextlib.contextmanager
+def _explained(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except FileNotFoundError as error:
+        raise refusal(path, "there is no such file") from error
+    except OSError as error:
+        raise refusal(path, f"it cannot be read ({error.strerror})") from error

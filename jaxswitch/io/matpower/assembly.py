@@ -42,6 +42,7 @@ def assemble_case(
         node_of=dict(zip(grid.numbers.tolist(), node.tolist(), strict=True)),
         edge_ends=tuple(zip(*ends, strict=True)),
         fused=fused,
+        path=tables.path.absolute(),
     )
 
 

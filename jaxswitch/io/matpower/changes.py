@@ -17,7 +17,7 @@ from . import columns
 from .columns import CT_CHGTYPE, CT_COL, CT_LABEL, CT_NEWVAL, CT_ROW, CT_TABLE
 from .grid import Grid
 from .injections import mismatch_shares, supply_notes
-from .mat import load_variables
+from .matfile import MatFile
 from .script import interpret
 from .tables import Table, Tables
 
@@ -116,10 +116,10 @@ def _load_changes(path: Path) -> Table:
         name = script.outputs[0] if script.outputs else "chgtab"
         values, lines = script.variables.get(name), script.lines.get(name)
     else:
-        values, lines = load_variables(path).get("chgtab"), None
-    if not (isinstance(values, np.ndarray) and values.dtype.kind in "iuf" and values.size):
+        values, lines = MatFile(path).variables.get("chgtab"), None
+    if values is None or not values.size:
         raise refusal(path, "expected a table of changes, as MATPOWER's apply_changes takes")
-    if values.shape[1:] != (CT_NEWVAL + 1,):
+    if values.shape[1] != CT_NEWVAL + 1:
         raise refusal(path, f"a table of changes has 7 columns, but its shape is {values.shape}")
     changes = Table(path, "change", values.astype(float), np.arange(1, len(values) + 1), lines)
 

@@ -167,6 +167,8 @@ class _Parser:
         self.expect(",")
         columns = self.subscript(table.shape[1])
         self.expect(")")
+        if rows.size * columns.size > table.size:  # or a few lines could fill the memory
+            raise Unsupported("it selects more cells than the table has")
         return np.ix_(rows, columns)
 
     def subscript(self, size: int) -> np.ndarray:

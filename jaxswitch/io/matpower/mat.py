@@ -1,44 +1,36 @@
 """The tables of a `.mat` file, which holds a struct or loose variables."""
 
-import io
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-import scipy.io
 
-from ..text import read_bytes
-from ..wording import listing, refusal
-from .tables import Matrix, Tables, collect_tables
-
-
-def load_variables(path: Path) -> dict[str, Any]:
-    data = io.BytesIO(read_bytes(path))
-    try:
-        return scipy.io.loadmat(data)
-    except NotImplementedError as error:
-        raise refusal(path, "MAT-files of version 7.3 are not read; save it with -v7") from error
-    except Exception as error:  # SciPy reports damage through many unrelated types
-        raise refusal(path, "this is a truncated or damaged MAT-file, or none at all") from error
+from ..wording import listing, quote, refusal
+from .matfile import MatFile
+from .tables import Tables, collect_tables
 
 
 def read_mat(path: Path) -> Tables:
-    variables = load_variables(path)
-    cases = {
-        name: {field: struct[field] for field in value.dtype.names}
-        for name, value in variables.items()
-        if isinstance(value, np.ndarray) and "bus" in (value.dtype.names or ())
-        for struct in value.flat[:1]
+    return mat_tables(MatFile(path))
+
+
+def mat_tables(file: MatFile) -> Tables:
+    with np.errstate(invalid="ignore"):  # the models check each value that they use
+        fields = {
+            name: None if values is None else values.astype(np.float64)
+            for name, values in case_fields(file).items()
+        }
+    return collect_tables(file.path, fields, {})
+
+
+def case_fields(file: MatFile) -> dict[str, np.ndarray | None]:
+    """The fields of the one case in a file, as views of it."""
+    structs = [name for name in file.struct_sizes if f"{name}.bus" in file.variables]
+    cases = [*map(quote, structs), *(["loose variables"] if "bus" in file.variables else [])]
+    if len(cases) > 1 or any(file.struct_sizes[name] > 1 for name in structs):
+        raise refusal(file.path, f"it holds several cases ({listing(cases)}); save one on its own")
+    prefix = f"{structs[0]}." if structs else ""
+    return {
+        name.removeprefix(prefix): values
+        for name, values in file.variables.items()
+        if name.startswith(prefix)
     }
-    if "bus" in variables:
-        cases["loose variables"] = variables
-    if len(cases) > 1 or any(np.size(variables.get(name, 0)) > 1 for name in cases):
-        raise refusal(path, f"it holds several cases ({listing(cases)}); save one on its own")
-    fields = next(iter(cases.values()), {})
-    return collect_tables(path, {name: _matrix(value) for name, value in fields.items()}, {})
-
-
-def _matrix(value: object) -> Matrix | None:
-    if isinstance(value, np.ndarray) and value.ndim == 2 and value.dtype.kind in "biuf":
-        return value.astype(np.float64)
-    return None

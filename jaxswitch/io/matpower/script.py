@@ -13,6 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ..limits import check_cells
 from ..text import read_text
 from ..wording import count, quote, refusal
 from .columns import INDEX_FUNCTIONS
@@ -25,20 +26,21 @@ from .expressions import (
     look_up,
     scalar,
 )
-from .statements import CONTINUATION, Statement, count_lines, split_statements
+from .statements import Statement, count_lines, split_statements
 from .tables import Matrix, Tables, collect_tables
 
 _FUNCTION = re.compile(r"function\b([\w\s,\[\]]+)=\s*[\w.-]+\s*(\([\w\s,]*\))?")
 _COLUMN_NAMES = re.compile(r"\[([\w\s,~]*)\]\s*=\s*(idx_\w+)(\(\))?")
-_ASSIGNMENT = re.compile(rf"({NAME})\s*(\([^=]*\))?\s*=(?!=)\s*(.*)", re.DOTALL)
-_ROW = re.compile(r"[^;\n]+|\n")
+_ASSIGNMENT = re.compile(rf"({NAME})\s*+(\([^=]*\))?\s*+=(?!=)\s*(.*)", re.DOTALL)
+_ROW = re.compile(r"[^;\s][^;\n]*")
 _PLAIN_ROW = re.compile(r"(?:[-+.\d\seE]++|(?<=\d),)*+", re.ASCII)
 _WORDS = re.compile(r"(?:\s*+(?:[A-Za-z]\w*+|-?[\d.]++)(?!\S))*+\s*", re.ASCII)
 _KEYWORD = re.compile(r"\w*")
 _BLOCK_STARTS = ("if", "for", "while", "switch", "try")
 _BLOCK_ENDS = ("end", "endif", "endfor", "endwhile", "endswitch", "endfunction")
 # MATPOWER's feeders say beside a table that it is "converted to MW & MVAr below".
-_PROMISED_CONVERSION = re.compile(r"%.*\bconverted\b.*\bbelow\b")
+_PROMISED_CONVERSION = re.compile(r"[^%]*%(?>.*?\bconverted\b).*\bbelow\b")
+_DEEPEST_FIELD = 16
 _VERSION_1_OUTPUTS = ("baseMVA", "bus", "gen", "branch")
 
 
@@ -56,6 +58,15 @@ def interpret(path: Path, source: str | None = None) -> "Script":
     return script
 
 
+def table_rows(body: str) -> Iterator[tuple[str, int, int]]:
+    """Each row between a table's brackets, where it starts, and how many lines come before it."""
+    start = lines = 0
+    for match in _ROW.finditer(body):
+        lines += count_lines(body[start : match.start()])
+        start = match.start()
+        yield match[0], start, lines
+
+
 class Script:
     def __init__(self, path: Path, statements: Iterator[Statement]) -> None:
         self.path = path
@@ -64,6 +75,10 @@ class Script:
         self.variables: dict[str, Matrix | None] = {}  # a struct's fields go by dotted names
         self.lines: dict[str, np.ndarray] = {}  # of each row of a table
         self.unchanged: dict[str, int] = {}  # the line of each table that is still as written
+        self.written: dict[str, tuple[str, int]] = {}  # each table's text, and where it starts
+        self.last_change: dict[str, int] = {}  # where the last assignment to each variable ends
+        self.structs: set[str] = set()
+        self.cells = 0  # made so far
         self.open_ifs: list[int] = []
 
     def tables(self) -> Tables:
@@ -107,28 +122,39 @@ class Script:
         elif (match := _COLUMN_NAMES.fullmatch(text)) and match[2] in INDEX_FUNCTIONS:
             names, values = re.findall(r"\w+|~", match[1]), INDEX_FUNCTIONS[match[2]].values()
             self.variables |= dict(zip(names, map(scalar, values), strict=False))
-        elif (match := _ASSIGNMENT.fullmatch(text)) and match[2]:
-            self.assign_cells(match[1], match[2], match[3])
-        elif match:
-            self.assign(match[1], match[3], statement.line + count_lines(text[: match.start(3)]))
+        elif match := _ASSIGNMENT.fullmatch(text):
+            if match[2]:
+                self.assign_cells(match[1], match[2], match[3])
+            else:
+                line = statement.line + count_lines(text[: match.start(3)])
+                self.assign(match[1], Statement(match[3], line, statement.start + match.start(3)))
+            self.last_change[match[1]] = statement.start + len(text)
         else:
             raise Unsupported("only tables and arithmetic are read; use MATPOWER's savecase first")
 
-    def assign(self, name: str, code: str, line: int) -> None:
-        if any(other.startswith(f"{name}.") for other in self.variables):
+    def assign(self, name: str, value: Statement) -> None:
+        if name in self.structs:
             raise Unsupported("it replaces a whole struct")
-        self.lines.pop(name, None)
-        self.unchanged.pop(name, None)
-        if code.startswith(("{", '"')):
-            self.variables[name] = None
-        elif code.startswith("[") and code.find("]") == len(code) - 1:
-            self.variables[name], self.lines[name] = self.table(code[1:-1], line)
-            self.unchanged[name] = line
-        else:
-            self.variables[name] = evaluate(code, self.variables)
+        if name.count(".") > _DEEPEST_FIELD:
+            raise Unsupported("it is nested too deeply")
+        self.structs.update(name[: dot.start()] for dot in re.finditer(r"\.", name))
+        for record in (self.lines, self.unchanged, self.written):
+            record.pop(name, None)
+        code, table = value.text, None
+        if code.startswith("[") and code.find("]") == len(code) - 1:
+            table, self.lines[name] = self.table(body := code[1:-1], value.line)
+            self.unchanged[name], self.written[name] = value.line, (body, value.start + 1)
+        elif not code.startswith(("{", '"')):
+            table = evaluate(code, self.variables).copy()  # its cells may be assigned to
+            self.count_cells(table.size)
+        self.variables[name] = table
+
+    def count_cells(self, cells: int) -> None:
+        self.cells += cells
+        check_cells(self.path, self.cells)
 
     def assign_cells(self, name: str, subscripts: str, code: str) -> None:
-        table = look_up(name, self.variables).copy()  # another variable may share it
+        table = look_up(name, self.variables)
         rows, columns = evaluate_subscripts(subscripts, table, self.variables)
         value, shape = evaluate(code, self.variables), (rows.size, columns.size)
         if value.size != 1:
@@ -136,20 +162,17 @@ class Script:
                 raise Unsupported("its two sides differ in shape")
             value = value.reshape(shape)
         table[rows, columns] = value
-        self.variables[name] = table
         self.unchanged.pop(name, None)
 
     def table(self, body: str, line: int) -> tuple[Matrix, np.ndarray]:
         """The numbers between a table's brackets, and the line of each row."""
         # Packed as they come: a list for each row would take five times the memory.
         cells, widths, lines = array("d"), array("q"), array("q")
-        for match in _ROW.finditer(body):
-            row = match[0]
-            if not row.isspace():
-                cells.extend(numbers := self.row(row, line))
-                widths.append(len(numbers))
-                lines.append(line)
-            line += count_lines(row)
+        for row, _, above in table_rows(body):
+            cells.extend(numbers := self.row(row, line + above))
+            widths.append(len(numbers))
+            lines.append(line + above)
+            self.count_cells(len(numbers))
         if not widths:
             return np.empty((0, 0)), np.array(lines)
         width = Counter(widths).most_common(1)[0][0]
@@ -197,8 +220,8 @@ class Script:
     def check_conversions(self, source: str) -> None:
         """A feeder cut off after its tables is a valid program, with loads 1,000 times too big."""
         lines = source.split("\n", max(self.unchanged.values(), default=0))
-        for name, line in self.unchanged.items():
-            if _PROMISED_CONVERSION.search(lines[line - 1]):
+        for line, name in {line: name for name, line in self.unchanged.items()}.items():
+            if _PROMISED_CONVERSION.match(lines[line - 1]):
                 raise refusal(
                     self.path,
                     f"the file seems truncated: this comment says that {name} is converted below, "
