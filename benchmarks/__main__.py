@@ -7,7 +7,7 @@ import platform
 
 import jax
 
-NAMES = ("solve", "pipeline", "exact", "figure", "gradients", "feeders")
+NAMES = ("solve", "pipeline", "exact", "figure", "gradients", "feeders", "scale", "large", "study")
 
 
 def main() -> None:
@@ -27,4 +27,5 @@ def main() -> None:
         importlib.import_module(f"benchmarks.{name}").run()
 
 
-main()
+if __name__ == "__main__":
+    main()

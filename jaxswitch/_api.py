@@ -5,6 +5,7 @@ from .io import Case, CaseWarning, read
 from .laplacian.elimination import Elimination
 from .laplacian.pcg import PCG, Solver
 from .laplacian.preconditioner import Jacobi, Preconditioner
+from .laplacian.tree import SpanningTree
 from .network import Network, balance, heaviest_spanning_forest
 from .objectives.aggregates import Aggregate, CVaR, Mean, Sum, Worst
 from .objectives.congestion import (
@@ -63,6 +64,7 @@ __all__ = [
     "Shrinkage",
     "Solution",
     "Solver",
+    "SpanningTree",
     "Status",
     "Sum",
     "Systematic",

@@ -9,6 +9,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, PyTree
 
+from .limits import scenario_bytes
 from .topology import Topology
 
 Output = TypeVar("Output")
@@ -18,11 +19,10 @@ _CHUNK_BYTES = 2**31
 
 def default_chunk_size(topology: Topology, num_loads: int = 1) -> int:
     """How many scenarios to hold at once."""
-    slots = 0 if topology.plan is None else topology.plan.num_slots(topology.num_nodes)
-    values = 4 * slots + 12 * num_loads * (topology.num_nodes + topology.num_edges)
-    fitting = max(1, _CHUNK_BYTES // (8 * values))
+    each = scenario_bytes(topology, num_loads)
+    fitting = max(1, _CHUNK_BYTES // each)
     # A CPU wants enough to share the index arithmetic, and few enough to stay in its cache.
-    cached = 8 if values > 30_000 else 16 if values > 15_000 else 32
+    cached = 4 if each > 8_000_000 else 8 if each > 240_000 else 16 if each > 120_000 else 32
     return min(fitting, cached) if jax.default_backend() == "cpu" else fitting
 
 

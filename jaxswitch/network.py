@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
@@ -10,9 +10,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
-from . import validation
+from . import limits, validation
 from .planning.forests import heaviest_forest, label_components
-from .planning.plan import plan_elimination
+from .planning.plan import EliminationPlan, plan_elimination
 from .topology import Topology
 
 
@@ -40,6 +40,7 @@ class Network(eqx.Module):
         *,
         fixed: ArrayLike | Sequence[bool] | None = None,
         num_nodes: int | None = None,
+        exact: bool | None = None,
         block_size: int | None = None,
     ) -> "Network":
         """Validate a graph and plan its elimination, on the host.
@@ -49,23 +50,37 @@ class Network(eqx.Module):
             weights: each edge's conductance when closed, positive and finite.
             fixed: a mask of the edges that must stay closed. By default there are none.
             num_nodes: needed only when the last nodes have no edge.
+            exact: whether the elimination is exact, or sampled to precondition an iterative solve.
+                By default it is exact wherever that is the faster. Answers are the same either way.
             block_size: how many entries one step of the elimination handles. The default suits the
                 size of the graph and JAX's default back end.
         """
         source, target, num_nodes = validation.edge_ends(source, target, num_nodes)
+        limits.check_size(num_nodes, len(source))
         weights = _checked_weights(weights, len(source))
         if block_size is not None:
             validation.check_count(block_size, "block_size")
-        wide = jax.default_backend() != "cpu"
-        plan = plan_elimination(source, target, num_nodes, block_size=block_size, wide=wide)
+        fixed = np.zeros(len(source), bool) if fixed is None else fixed
+        fixing = _fix(source, target, num_nodes, weights, fixed)
+        plan = _plan(source, target, num_nodes, weights, fixing, exact, block_size)
         num_components, component = label_components(source, target, num_nodes)
-        topology = Topology(source, target, component, plan, num_components)  # type: ignore[arg-type]
-        topology = jax.tree.map(_indices, topology)
-        return _assemble(topology, weights, np.zeros(len(source)) if fixed is None else fixed)
+        ends_and_components = map(_on_device, (source, target, component))
+        topology = Topology(*ends_and_components, plan, num_components)  # type: ignore[call-arg]
+        limits.check_memory(limits.scenario_bytes(topology), "One scenario of this network")
+        return _assemble(topology, weights, fixing)
 
     def with_fixed(self, fixed: ArrayLike | Sequence[bool]) -> "Network":
-        """The same graph and plan with other fixed edges. This runs on the host."""
-        return _assemble(self.topology, self.weights, fixed)
+        """The same graph with other fixed edges. This runs on the host.
+
+        An exact plan is kept. A sampled one is drawn again if the backbone changes.
+        """
+        topology, plan = self.topology, self.topology.plan
+        graph: Any = np.asarray(self.source), np.asarray(self.target), self.num_nodes, self.weights
+        fixing = _fix(*graph, fixed)
+        if not plan.is_exact and not np.array_equal(fixing.backbone, self.backbone):
+            plan = _plan(*graph, fixing, False, np.shape(plan.centre)[1])
+            topology = dataclasses.replace(topology, plan=plan)
+        return _assemble(topology, self.weights, fixing)
 
     def with_weights(self, weights: ArrayLike | Sequence[float]) -> "Network":
         """The same graph and plan with other weights. This works under `jit`, `vmap` and `grad`."""
@@ -181,9 +196,10 @@ def is_concrete(*values: Any) -> bool:
     return not any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(values))
 
 
-def _indices(values: ArrayLike) -> Int[Array, "..."]:
+def _on_device(values: ArrayLike) -> Int[Array, "..."] | Bool[Array, "..."]:
+    values = np.asarray(values)
     with jax.ensure_compile_time_eval():
-        return jnp.asarray(np.asarray(values, np.int32))
+        return jnp.asarray(values if values.dtype == bool else values.astype(np.int32, copy=False))
 
 
 def _checked_weights(weights: Any, num_edges: int) -> Float[Array, " edges"]:
@@ -194,18 +210,48 @@ def _checked_weights(weights: Any, num_edges: int) -> Float[Array, " edges"]:
     return weights
 
 
-def _assemble(topology: Topology, weights: Float[Array, " edges"], fixed: Any) -> Network:
-    fixed = validation.edge_mask(fixed, "fixed", topology.num_edges)
-    source, target = np.asarray(topology.source), np.asarray(topology.target)
-    num_pieces, piece = label_components(source[fixed], target[fixed], topology.num_nodes)
-    preference = np.asarray(weights) if is_concrete(weights) else np.ones(len(fixed))
-    links = heaviest_forest(piece[source], piece[target], preference, num_pieces)
+class _Fixing(NamedTuple):
+    fixed: Bool[np.ndarray, " edges"]
+    backbone: Bool[np.ndarray, " edges"]
+    piece: Int[np.ndarray, " nodes"]
+
+
+def _host_weights(weights: Float[Array, " edges"]) -> Float[np.ndarray, " edges"]:
+    """Traced weights are unknown, and count as equal."""
+    return np.asarray(weights) if is_concrete(weights) else np.ones(len(weights))
+
+
+def _fix(
+    source: np.ndarray, target: np.ndarray, num_nodes: int, weights: Array, fixed: Any
+) -> _Fixing:
+    fixed = validation.edge_mask(fixed, "fixed", len(source))
+    num_pieces, piece = label_components(source[fixed], target[fixed], num_nodes)
+    links = heaviest_forest(piece[source], piece[target], _host_weights(weights), num_pieces)
+    return _Fixing(fixed, fixed | links, piece)
+
+
+def _plan(
+    source: np.ndarray,
+    target: np.ndarray,
+    num_nodes: int,
+    weights: Array,
+    fixing: _Fixing,
+    exact: bool | None,
+    block_size: int | None,
+) -> EliminationPlan:
+    graph = source, target, num_nodes, _host_weights(weights), fixing.backbone
+    wide = jax.default_backend() != "cpu"
+    plan = plan_elimination(*graph, exact=exact, block_size=block_size, wide=wide)
+    return jax.tree.map(_on_device, plan)
+
+
+def _assemble(topology: Topology, weights: Float[Array, " edges"], fixing: _Fixing) -> Network:
     return Network(
         topology=topology,
         weights=weights,
-        fixed=jnp.asarray(fixed),
-        switchable=_indices(np.flatnonzero(~fixed)),
-        backbone=jnp.asarray(fixed | links),
-        piece=_indices(piece),
-        min_budget=int(np.sum(fixed | links)),
+        fixed=_on_device(fixing.fixed),
+        switchable=_on_device(np.flatnonzero(~fixing.fixed)),
+        backbone=_on_device(fixing.backbone),
+        piece=_on_device(fixing.piece),
+        min_budget=int(fixing.backbone.sum()),
     )

@@ -7,12 +7,12 @@ from .planning.plan import EliminationPlan
 
 
 class Topology(eqx.Module):
-    """Which nodes each edge joins, and the elimination planned for that pattern, if any."""
+    """Which nodes each edge joins, and the elimination planned for that pattern."""
 
     source: Int[Array, " edges"]
     target: Int[Array, " edges"]
     component: Int[Array, " nodes"]
-    plan: EliminationPlan | None
+    plan: EliminationPlan
     num_components: int = eqx.field(static=True)
 
     @property

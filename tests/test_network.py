@@ -63,13 +63,13 @@ def test_a_network_passes_through_jit():
     np.testing.assert_array_equal(doubled.weights, [2, 4, 6])
 
 
-def test_an_expander_gets_no_plan_and_is_still_solved():
+def test_an_expander_gets_a_sampled_plan_and_is_solved():
     network, demands = oracles.random_problem(0, 20_000, 100_000, spread=0.3)
-    assert network.topology.plan is None
+    assert not network.topology.plan.is_exact
     flows = jsw.solve_laplacian(network, np.ones(100_000), demands).flows
     outflow = np.bincount(network.source, flows, 20_000) - np.bincount(
         network.target, flows, 20_000
     )
     np.testing.assert_allclose(outflow, demands, atol=1e-8)
-    with pytest.raises(ValueError, match="memory"):
-        jsw.potentials(network, np.ones(100_000), demands, solver=jsw.PCG(jsw.Elimination()))
+    with pytest.raises(ValueError, match="Leave `exact` at its default"):
+        jsw.Network.from_edges(network.source, network.target, network.weights, exact=True)

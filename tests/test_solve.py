@@ -20,7 +20,9 @@ def multigraphs(draw):
     ), rng
 
 
-@pytest.mark.parametrize("preconditioner", [jsw.Elimination(), jsw.Jacobi()], ids=repr)
+@pytest.mark.parametrize(
+    "preconditioner", [jsw.Elimination(), jsw.Jacobi(), jsw.SpanningTree()], ids=repr
+)
 @settings(max_examples=10)
 @given(multigraphs())
 def test_potentials_match_the_dense_pseudoinverse(preconditioner, drawn):

@@ -1,4 +1,4 @@
-"""Run the planned elimination on the device: an exact factorisation for any conductances.
+"""Run the planned elimination on the device: a factorisation for any conductances.
 
 Eliminating a node with spokes c and pivot D = Σc adds cᵢcⱼ/D between its neighbours i and j.
 Nothing is subtracted, so float32 stays accurate, and the last node of an island gets a pivot of
@@ -11,27 +11,41 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.scipy.linalg import cho_solve
 from jaxtyping import Array, Float, Int
 
-from ..planning.plan import ONE
+from ..planning.plan import ONE, Sampling
 from ..topology import Topology
 from .operator import add_at, divide, segment_sum, take
 from .preconditioner import Conductances, Islands, Preconditioner, Vectors
 
 
+_FLOOR = 0.01
+
+
 class Elimination(Preconditioner):
-    """The exact elimination that `Network.from_edges` planned. PCG then needs one iteration."""
+    """The elimination that `Network.from_edges` planned.
+
+    If it is exact, PCG needs one iteration. If it is sampled, a few dozen.
+    """
 
     def __call__(
         self, topology: Topology, conductances: Conductances, islands: Islands
     ) -> Callable[[Vectors], Vectors]:
-        if topology.plan is None:
-            raise ValueError(
-                "An exact elimination of this network would fill too much memory, so none was "
-                "planned. Leave the preconditioner at its default."
-            )
+        sampling: Any = topology.plan.sampling
+        if sampling is not None:
+            # The pattern leans on the backbone, and would fall apart where that is open.
+            floor = faint_conductances(sampling, conductances)
+            conductances = jnp.maximum(conductances, sampling.backbone[:, None] * floor)
+            islands = topology.component[:, None] if topology.num_components > 1 else None
         return partial(_substitute, topology.plan, _factor(topology, conductances, islands))
+
+
+def faint_conductances(sampling: Sampling, conductances: Conductances) -> Conductances:
+    """What each edge would conduct at a hundredth of the mean switch, whatever the units."""
+    weights = jnp.exp2(jnp.asarray(sampling.exponents, conductances.dtype))[:, None]
+    return _FLOOR * weights * divide(conductances, weights).mean(0)
 
 
 class _Factor(NamedTuple):
@@ -50,10 +64,10 @@ def _factor(topology: Topology, conductances: Conductances, islands: Islands) ->
         left, right, divisor = (take(slots, operand) for operand in row[1:])
         return add_at(slots, row[0], left * (right / jnp.maximum(divisor, tiny))), None
 
-    slots = segment_sum(conductances, plan.edge_slot, plan.num_slots(num_nodes)).at[ONE].set(1)
+    slots = segment_sum(conductances, plan.edge_slot, plan.num_slots).at[ONE].set(1)
     slots, _ = jax.lax.scan(update, slots, plan.updates)
 
-    spokes, pivots, core = jnp.split(slots[:ONE], [plan.centre.size, plan.centre.size + num_nodes])
+    spokes, pivots, core, _ = jnp.split(slots, np.cumsum([plan.centre.size, num_nodes, size**2]))
     inverse_pivots = divide(1.0, pivots)
     shares = spokes.reshape(*plan.centre.shape, -1) * take(inverse_pivots, plan.centre)
     core = core.T.reshape(conductances.shape[1], size, size)

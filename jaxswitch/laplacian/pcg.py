@@ -1,6 +1,7 @@
 """Preconditioned conjugate gradients on a singular Laplacian, for a block of systems at once."""
 
 import abc
+import dataclasses
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
@@ -12,10 +13,11 @@ from jaxtyping import Array, Bool, Float, Int
 
 from ..topology import Topology
 from ..validation import check_count
+from .default import default_preconditioner
 from .elimination import Elimination
 from .islands import centre_islands
 from .operator import diagonal, divide, matvec, take
-from .preconditioner import Conductances, Islands, Jacobi, Preconditioner, Vectors
+from .preconditioner import Conductances, Islands, Preconditioner, Vectors
 
 PerSystem = Float[Array, "demands scenarios"]
 Solved = tuple[Vectors, Int[Array, "demands scenarios"]]
@@ -33,8 +35,11 @@ class Solver(eqx.Module):
         The potentials have mean zero on each island, and are NaN where the solve failed.
         """
 
-    def rough(self, topology: Topology) -> "Solver":
-        """A cheaper solver, for searches whose outcome is checked. It needn't centre its answer."""
+    def rough(self, topology: Topology, tolerance: float | None) -> "Solver":
+        """A cheaper solver, for searches whose outcome is checked. It needn't centre its answer.
+
+        Given a `tolerance`, it may leave that much of the residual.
+        """
         return self
 
 
@@ -62,7 +67,8 @@ class PCG(Solver):
     """Preconditioned conjugate gradients, the default solver.
 
     Attributes:
-        preconditioner: by default `Elimination()` where the network has a plan, else `Jacobi()`.
+        preconditioner: by default `Elimination()`. Where that is sampled, and the switches are
+            nearly a tree that is not the backbone, the default is `SpanningTree()`.
         tolerance: on the true residual relative to the demands, unless rounding the potentials
             alone leaves more. By default 1e-10 in float64, and 1e-5 in float32.
         max_iterations: a solve that needs more has failed.
@@ -77,16 +83,18 @@ class PCG(Solver):
             raise ValueError(f"`tolerance` must lie between 0 and 1, but is {self.tolerance}.")
         check_count(self.max_iterations, "max_iterations")
 
-    def rough(self, topology: Topology) -> Solver:
-        return _Unchecked() if isinstance(self._preconditioner(topology), Elimination) else self
+    def rough(self, topology: Topology, tolerance: float | None) -> Solver:
+        if self._is_direct(topology):
+            return _Unchecked()
+        return dataclasses.replace(self, tolerance=tolerance or self.tolerance)
 
-    def _preconditioner(self, topology: Topology) -> Preconditioner:
-        return self.preconditioner or (Jacobi() if topology.plan is None else Elimination())
+    def _is_direct(self, topology: Topology) -> bool:
+        return topology.plan.is_exact and isinstance(self.preconditioner, Elimination | None)
 
     def __call__(
         self, topology: Topology, conductances: Conductances, islands: Islands
     ) -> Callable[[Vectors, Vectors | None], Solved]:
-        preconditioner = self._preconditioner(topology)
+        preconditioner = self.preconditioner or default_preconditioner
         precondition = preconditioner(topology, conductances, islands)
         precision = jnp.finfo(conductances.dtype)
         tolerance = self.tolerance or (1e-10 if precision.bits == 64 else 1e-5)
@@ -142,7 +150,7 @@ class PCG(Solver):
 
             zeros, no = jnp.zeros_like(size), jnp.zeros(size.shape, bool)
             solution, residual, spent = jnp.zeros_like(demands), demands, no.astype(jnp.int32)
-            if isinstance(preconditioner, Elimination):
+            if self._is_direct(topology):
                 # Its own answer is nearly always good enough, and then the loop never starts.
                 solution, spent = precondition(demands), spent + 1
                 residual = demands - laplacian(solution)

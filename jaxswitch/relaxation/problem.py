@@ -71,9 +71,9 @@ class Problem(eqx.Module):
         closed = jnp.ones(self.network.num_edges, choice.dtype)
         return closed.at[self.network.switchable].set(choice, unique_indices=True)
 
-    def rough(self) -> "Problem":
+    def rough(self, tolerance: float | None = None) -> "Problem":
         """The same problem with cheaper solves, for searches whose outcome is checked."""
-        return dataclasses.replace(self, solver=self.solver.rough(self.network.topology))
+        return dataclasses.replace(self, solver=self.solver.rough(self.network.topology, tolerance))
 
     def factor(
         self, choice: Shaped[Array, " switchable"]

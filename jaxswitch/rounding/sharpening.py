@@ -13,6 +13,7 @@ from .feasibility import repair
 
 _STEP_EXPONENT = 0.8  # at 1 and above, the steps oscillate
 _LEAK = 1e-6  # keeps nodes attached whose every switch has faded
+_SOLVE_TOLERANCE = 1e-3
 
 
 class Sharpen(Rounding):
@@ -36,16 +37,21 @@ class Sharpen(Rounding):
             raise ValueError("`power` must be at least 1, and `noise` at least 0.")
 
     def __call__(self, problem: Problem, probabilities: Probabilities, key: PRNGKeyArray) -> Choice:
-        problem = problem.rough()
+        problem = problem.rough(_SOLVE_TOLERANCE)
 
-        def step(choice: Probabilities, power: Array) -> tuple[Probabilities, None]:
+        def step(state: tuple[Probabilities, Array], power: Array) -> tuple[tuple, None]:
+            choice, potentials = state
             slope = jnp.exp((power - 1) * jnp.log(jnp.maximum(choice, _LEAK)))
-            gains = problem.evaluate(choice * slope + _LEAK).gains
+            conducting = choice * slope + _LEAK
+            potentials = problem.solve(conducting, guess=potentials)
+            gains = problem.assess(conducting, potentials).gains
             growth = jnp.exp(_STEP_EXPONENT * jnp.log(gains * slope))
             # A failed solve leaves the switches as they are.
-            return spend(choice * jnp.nan_to_num(growth, nan=1), problem.allowance), None
+            choice = spend(choice * jnp.nan_to_num(growth, nan=1), problem.allowance)
+            return (choice, potentials), None
 
         nudge = jnp.exp(self.noise * jax.random.normal(key, probabilities.shape, jnp.float32))
         start = spend(probabilities * nudge, problem.allowance)
         powers = jnp.linspace(1, self.power, self.steps + 1, dtype=start.dtype)[1:]
-        return repair(problem, jax.lax.scan(step, start, powers)[0])
+        (choice, _), _ = jax.lax.scan(step, (start, jnp.zeros_like(problem.demands)), powers)
+        return repair(problem, choice)
