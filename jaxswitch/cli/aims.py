@@ -1,22 +1,15 @@
 """From the options to the library's aggregate, objective and constraints."""
 
-from typing import NamedTuple
-
 import jax
 import numpy as np
 from jaxtyping import Array, ArrayLike, DTypeLike
 
 from ..io import Case
-from ..objectives.aggregates import Aggregate, CVaR, checked_aggregate
+from ..objectives.aggregates import CVaR, checked_aggregate
 from ..objectives.constraints import Constraint, LineLimits, MaxOperations, MinConnectivity
 from ..objectives.targets import Kirchhoff, Loading, Objective, Target
+from ..study.job import Aim
 from .request import Minimise, Request
-
-
-class Aim(NamedTuple):
-    aggregate: Aggregate | None
-    objective: Objective | Kirchhoff | None
-    constraints: tuple[Constraint, ...]
 
 
 def build_aim(request: Request, case: Case, dtype: DTypeLike) -> Aim:

@@ -3,11 +3,11 @@
 import numpy as np
 from jaxtyping import Bool
 
-from ..io.wording import count, named
-from ..objectives.constraints import LineLimits, MaxOperations, MinConnectivity
+from ..io.wording import named
 from ..status import Status
-from .job import Job
-from .plans import Plans
+from ..study.job import Job
+from ..study.plans import Plans
+from ..study.records import explain_violations
 
 # The library's own messages suggest its arguments, which the command line doesn't have.
 _CAUSES = {
@@ -28,35 +28,12 @@ def explain_status(job: Job, plans: Plans, status: Status) -> str:
     where = _scenarios(job, affected.any(axis=1))
     if len(job.budgets) > 1:
         where += f" at {named('budget', [job.budgets[column] for column in columns])}"
-    remedy = " Try it without --float32." if job.request.float32 else ""
+    remedy = " Try it without --float32." if job.network.weights.dtype == np.float32 else ""
     if status >= Status.OVERLOADED:
         missed = explain_violations(job, plans, *np.argwhere(affected)[0])
         which = " for the first of these" if affected.sum() > 1 else ""
         remedy = f" In the nearest plan{which}, {missed}. --json or --out gives that plan."
     return f"{status.name} in {where}: {_CAUSES.get(status, status.message)}{remedy}"
-
-
-def explain_violations(job: Job, plans: Plans, row: int, column: int) -> str:
-    """Each constraint that a plan misses, and by how much. It is empty if there is none."""
-    missed, at = [], (row, column)
-    for constraint, violation in zip(job.aim.constraints, plans.violations[at], strict=True):
-        if not violation > 0:
-            continue
-        match constraint:
-            case LineLimits() if plans.planned.diverged[at]:
-                missed.append("an edge is overloaded even in the linear loss model")
-            case LineLimits():
-                edge = job.edge_name(plans.planned.worst_edge[at])
-                loading = plans.planned.worst_loading[at]
-                missed.append(f"edge {edge} carries {100 * loading:.6g}% of its capacity")
-            case MinConnectivity():
-                least = float(constraint.least)
-                reached = least * (1 - violation)
-                missed.append(f"the algebraic connectivity is {reached:.6g}, below {least:.6g}")
-            case MaxOperations():
-                needed = count(int(np.sum(plans.closed[at] != job.case.closed)), "operation")
-                missed.append(f"the switching takes {needed}, above {job.request.max_operations}")
-    return "; ".join(missed)
 
 
 def explain_failures(job: Job, plans: Plans) -> list[str]:

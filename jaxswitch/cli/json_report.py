@@ -3,10 +3,10 @@
 import json
 from itertools import compress
 
+from ..study.job import Job
+from ..study.plans import Plans
+from ..study.records import finite, plan_records
 from .failures import all_notes
-from .job import Job
-from .plans import Plans
-from .records import plan_records
 
 _FORMAT = 1
 
@@ -17,7 +17,8 @@ def json_report(job: Job, plans: Plans, *, device: str, seconds: float) -> str:
     for row, column, record in plan_records(job, plans):
         opened = list(compress(job.case.edge_labels, ~plans.closed[row, column]))
         name = job.scenario_labels[row]
-        scenarios.append({"name": name, **record, "open": opened if found[row, column] else None})
+        figures = {field: finite(value) for field, value in record.items()}
+        scenarios.append({"name": name, **figures, "open": opened if found[row, column] else None})
     report = {
         "format": _FORMAT,
         "network": {
@@ -27,10 +28,10 @@ def json_report(job: Job, plans: Plans, *, device: str, seconds: float) -> str:
             "fixed": job.network.num_fixed,
             "min_budget": job.network.min_budget,
         },
-        "method": job.request.method.value,
-        "objective": "loss" if job.feeder is not None else job.request.objective.value,
-        "aggregate": job.request.aggregate,
-        "seed": job.request.seed,
+        "method": job.method_name,
+        "objective": job.objective_name,
+        "aggregate": job.aggregate_name,
+        "seed": job.seed,
         "precision": job.network.weights.dtype.name,
         "device": device,
         "seconds": round(seconds, 3),

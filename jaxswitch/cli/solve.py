@@ -5,17 +5,21 @@ import time
 from collections.abc import Iterator
 
 import jax
+import numpy as np
 
-from .batches import join_plans, solve_in_batches
+from ..study.batches import solve_in_batches
+from ..study.devices import scenario_mesh
+from ..study.job import Job
+from ..study.plans import Plans
+from ..study.progress import progress_bar
 from .failures import all_notes, explain_failures
 from .folder import AppendRows, results_folder
-from .job import Job, prepare_job
 from .json_report import json_report
-from .plans import Plans
+from .preparation import prepare_job
 from .request import Request
 from .summary import print_summary
 from .tables import batch_rows, note_rows
-from .terminal import complain, progress_bar
+from .terminal import complain
 
 _SCENARIO_FAILED = 1
 
@@ -36,7 +40,7 @@ def run_solve(request: Request) -> int:
     if request.as_json:
         print(json_report(job, plans, device=device, seconds=seconds))
     else:
-        print_summary(job, plans, device=device, seconds=seconds)
+        print_summary(job, plans, out=request.out, device=device, seconds=seconds)
     failures = explain_failures(job, plans)
     for failure in failures:
         complain(failure)
@@ -44,14 +48,14 @@ def run_solve(request: Request) -> int:
 
 
 def _compute(job: Job, append: AppendRows | None) -> Plans:
-    parts = []
-    with progress_bar(len(job.scenario_labels)) as advance:
-        for batch in solve_in_batches(job):
+    parts, total = [], len(job.scenario_labels)
+    with progress_bar(total) as advance:
+        for batch in solve_in_batches(job, scenario_mesh(None, total), [range(total)]):
             if append is not None:
                 append(batch_rows(job, batch))
             parts.append(batch.plans)
             advance(len(batch.scenarios))
-    return join_plans(parts)
+    return jax.tree.map(lambda *fields: np.concatenate(fields), *parts)
 
 
 @contextlib.contextmanager

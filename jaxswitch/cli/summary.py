@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
 
 import jax
 import numpy as np
@@ -11,25 +12,25 @@ from rich.table import Table
 from ..io.wording import count, listing
 from ..objectives.aggregates import CVaR
 from ..status import Status
+from ..study.job import Job
+from ..study.plans import Plans
 from .comparison import comparison_lines
 from .failures import all_notes, explain_status
-from .job import Job
-from .plans import Plans
-from .request import Minimise
 from .terminal import plain_console, printable
 
 Line = tuple[str, str]
 
 _MOST_EDGES_SHOWN = 12
 _OBJECTIVES = {
-    Minimise.CONGESTION: "congestion",
-    Minimise.LOADING: "squared loadings",
-    Minimise.KIRCHHOFF: "Kirchhoff index",
-    Minimise.GAMMA: "gamma objective",
+    "congestion": "congestion",
+    "loss": "congestion",
+    "loading": "squared loadings",
+    "kirchhoff": "Kirchhoff index",
+    "gamma": "gamma objective",
 }
 
 
-def print_summary(job: Job, plans: Plans, *, device: str, seconds: float) -> None:
+def print_summary(job: Job, plans: Plans, *, out: Path | None, device: str, seconds: float) -> None:
     # Figures in one table cover the same scenarios, or they couldn't be compared.
     complete = plans.usable.all(axis=1)
     solved = jax.tree.map(lambda field: field[complete], plans)
@@ -39,7 +40,7 @@ def print_summary(job: Job, plans: Plans, *, device: str, seconds: float) -> Non
         if len(job.budgets) > 1:
             blocks.append(_sweep(job, solved))
         blocks.append(_labelled(_switching_lines(job, solved)))
-    blocks.append(_labelled(_closing_lines(job, device, seconds)))
+    blocks.append(_labelled(_closing_lines(job, out, device, seconds)))
 
     console = plain_console(sys.stdout)
     with console.capture() as capture:
@@ -60,8 +61,8 @@ def _opening_lines(job: Job, plans: Plans) -> Iterator[Line]:
     if total > 1 or failed:
         left_out = f", of which {failed:,} failed and are in no figure here" if failed else ""
         yield "Scenarios", f"{total:,}{left_out}"
-    if (aggregate := job.request.aggregate) is not None:
-        judge = f"their {aggregate.value}"
+    if (aggregate := job.aggregate_name) is not None:
+        judge = f"their {aggregate}"
         if type(job.aim.aggregate) is CVaR:
             judge = f"the mean of their worst {100 * (1 - job.aim.aggregate.level):.6g}%"
         yield "Aggregate", f"one plan for {count(len(job.load_labels), 'scenario')}, by {judge}"
@@ -80,7 +81,7 @@ def _figures(job: Job, plans: Plans) -> Table:
     if len(job.budgets) == 1:
         rows |= {"Plan": plans.congestion, "Lower bound": plans.lower_bound, "Gap": plans.gap}
 
-    several, name = len(plans.status) > 1, _OBJECTIVES[job.request.objective]
+    several, name = len(plans.status) > 1, _OBJECTIVES[job.objective_name]
     statistics = (np.mean, np.min, np.max) if several else (np.mean,)
     table = _columns(
         [name[0].upper() + name[1:], *(["mean", "lowest", "highest"] if several else [""])]
@@ -95,7 +96,7 @@ def _figures(job: Job, plans: Plans) -> Table:
 
 def _sweep(job: Job, plans: Plans) -> Table:
     mean = "Mean " if len(plans.status) > 1 else ""
-    titles = (mean + title for title in (_OBJECTIVES[job.request.objective], "bound", "gap"))
+    titles = (mean + title for title in (_OBJECTIVES[job.objective_name], "bound", "gap"))
     figures = [title[0].upper() + title[1:] for title in titles]
     table = _columns(["Extra", "Budget", *figures, "Saved per edge"])
     congestion, bound, gap = (
@@ -152,13 +153,13 @@ def _action_lines(
         yield action, "nothing"
 
 
-def _closing_lines(job: Job, device: str, seconds: float) -> Iterator[Line]:
+def _closing_lines(job: Job, out: Path | None, device: str, seconds: float) -> Iterator[Line]:
     yield "Device", f"{device}, {job.network.weights.dtype.name}"
     yield "Time", f"{seconds:,.1f} s, compilation included"
-    if job.request.out is None:
+    if out is None:
         yield "More", "--out DIR or --json gives every plan in full"
     else:
-        yield "Tables", str(job.request.out)
+        yield "Tables", str(out)
 
 
 def _labelled(lines: Iterable[Line]) -> Table:

@@ -4,12 +4,13 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+import jax
 import numpy as np
 
 from ..io.case import Label
-from .batches import Batch
-from .job import Job
-from .records import FIELDS, finite, plan_records
+from ..study.batches import Batch
+from ..study.job import Job
+from ..study.records import FIELDS, finite, plan_records
 
 Row = tuple[Any, ...]
 
@@ -50,8 +51,12 @@ def note_rows(notes: Iterable[str]) -> dict[str, Iterable[Row]]:
 def batch_rows(job: Job, batch: Batch) -> dict[str, Iterable[Row]]:
     names = [as_cell(job.scenario_labels[scenario]) for scenario in batch.scenarios]
     records = plan_records(job, batch.plans)
+    batch = batch._replace(details=jax.device_get(batch.details))
     return {
-        "plans.csv": ((names[row], *map(as_cell, record.values())) for row, _, record in records),
+        "plans.csv": (
+            (names[row], *(as_cell(finite(value)) for value in record.values()))
+            for row, _, record in records
+        ),
         "switches.csv": _switch_rows(job, batch, names),
         "potentials.csv": _potential_rows(job, batch, names),
     }

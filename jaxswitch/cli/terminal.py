@@ -1,11 +1,8 @@
 """Writing to a terminal. Text from files and arguments is shown, and never interpreted."""
 
-import contextlib
 import sys
-from collections.abc import Callable, Iterator
 from typing import TextIO
 
-from rich import progress
 from rich.console import Console
 
 
@@ -24,23 +21,3 @@ def printable(text: str, stream: TextIO) -> str:
 
 def complain(message: str) -> None:
     print(f"error: {printable(message, sys.stderr)}", file=sys.stderr)
-
-
-@contextlib.contextmanager
-def progress_bar(total: int) -> Iterator[Callable[[int], None]]:
-    """Yield a function that counts finished scenarios. The bar shows on a terminal's stderr."""
-    if not sys.stderr.isatty():
-        yield lambda finished: None
-        return
-    with progress.Progress(
-        progress.SpinnerColumn("line"),
-        progress.TextColumn("{task.description}"),
-        progress.BarColumn(),
-        progress.MofNCompleteColumn(),
-        progress.TimeElapsedColumn(),
-        console=plain_console(sys.stderr),
-        transient=True,
-        redirect_stdout=False,
-    ) as bar:
-        task = bar.add_task("Compiling and solving", total=total)
-        yield lambda finished: bar.update(task, advance=finished, description="Solving")

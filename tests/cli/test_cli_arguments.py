@@ -112,7 +112,7 @@ def test_options_reach_the_library(solve, monkeypatch, options, function, expect
         received.update(keywords)
         raise ValueError("seen enough")
 
-    monkeypatch.setattr(f"jaxswitch.cli.kernel.{function}", record)
+    monkeypatch.setattr(f"jaxswitch.study.kernel.{function}", record)
     assert "seen enough" in solve("--extra", 1, *options.split()).refusal
     assert {name: received[name] for name in expected} == expected
 

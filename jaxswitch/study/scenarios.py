@@ -1,40 +1,49 @@
 """Each scenario's demands and random key."""
 
-import equinox as eqx
+from typing import NamedTuple
+
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray, UInt32
+from jaxtyping import Array, Float, PRNGKeyArray, UInt32
 
 from ..network import Network
+from .job import LOAD_FACTORS
 
-LOAD_FACTORS = (0.8, 1.2)
+Scenarios = tuple[Float[Array, "scenarios loads nodes"], PRNGKeyArray]
 
 
-@eqx.filter_jit
+class Source(NamedTuple):
+    network: Network
+    seed: UInt32[Array, ""]
+    vary: bool
+    of_feeder: bool
+
+
 def draw_scenarios(
-    network: Network,
-    loads: Float[ArrayLike, "scenarios loads nodes"],
-    indices: UInt32[ArrayLike, " scenarios"],
-    root_key: PRNGKeyArray,
-    *,
-    vary: bool,
-    of_feeder: bool,
-) -> tuple[Float[Array, "scenarios loads nodes"], PRNGKeyArray]:
-    """Loads in the network's precision, and keys for the rounding."""
+    source: Source,
+    batch: tuple[Float[Array, "scenarios members loads nodes"], UInt32[Array, "scenarios members"]],
+) -> Scenarios:
+    """Loads in the network's precision, and keys for the rounding, from demands and their indices.
+
+    A scenario has one member, unless an aggregate makes one scenario of them all.
+    """
+    # JAX's other generators give a key other numbers in another batch.
+    root_key = jax.random.key(source.seed, impl="threefry2x32")
 
     def draw(loads: Array, index: Array) -> tuple[Array, Array]:
         # From the seed and the index alone, so that a scenario doesn't depend on its company.
         key, rounding_key = jax.random.split(jax.random.fold_in(root_key, index))
-        if vary:
+        if source.vary:
             factors = jax.random.uniform(key, loads.shape[1:], loads.dtype, *LOAD_FACTORS)
-            if of_feeder:  # a load keeps its power factor, and the sources make up the rest
+            if source.of_feeder:  # a load keeps its power factor, and the sources make up the rest
                 loads = loads * jnp.where(loads[0] < 0, factors, 1)
             else:
-                loads = _vary_load(network, loads[0], factors)[None]
+                loads = _vary_load(source.network, loads[0], factors)[None]
         # Narrowed only now, so that both precisions solve the same scenarios.
-        return loads.astype(network.weights.dtype), rounding_key
+        return loads.astype(source.network.weights.dtype), rounding_key
 
-    return jax.vmap(draw)(jnp.asarray(loads), jnp.asarray(indices))
+    loads, keys = jax.vmap(jax.vmap(draw))(*batch)
+    return jax.lax.collapse(loads, 1, 3), keys[:, 0]
 
 
 def _vary_load(

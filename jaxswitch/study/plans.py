@@ -20,7 +20,7 @@ class Readings(NamedTuple):
 
 
 class Plans(NamedTuple):
-    """What is kept of every scenario until the end."""
+    """The plans of some scenarios, and their figures."""
 
     status: Int[np.ndarray, "scenarios budgets"]
     closed: Bool[np.ndarray, "scenarios budgets edges"]

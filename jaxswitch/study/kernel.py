@@ -3,10 +3,10 @@
 from functools import partial
 from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, PRNGKeyArray
+import numpy as np
+from jaxtyping import Array, ArrayLike, Bool, Float, PRNGKeyArray
 
 from ..feeders import Feeder, PowerFlow, power_flow, reconfigure_feeder
 from ..network import Network
@@ -15,8 +15,9 @@ from ..objectives.congestion import solve_laplacian
 from ..objectives.targets import Kirchhoff, Objective
 from ..reconfiguration import rand_reconfig, reconfigure
 from ..result import Result
-from .aims import Aim
+from .job import Aim
 from .plans import Details, Plans, Readings
+from .scenarios import Scenarios
 
 Loads = Float[Array, "scenarios loads nodes"]
 
@@ -24,26 +25,25 @@ Loads = Float[Array, "scenarios loads nodes"]
 class Settings(NamedTuple):
     """What all batches share. A new method, aim, effort or chunk size compiles the call again."""
 
-    budgets: Float[Array, " budgets"]
-    tolerance: Float[Array, ""]
-    baselines: Bool[Array, "3 edges"]  # the backbone, all edges, and today's switches
-    capacities: Float[Array, " edges"] | None
+    network: Network
+    budgets: Float[np.ndarray | Array, " budgets"]
+    tolerance: Float[np.ndarray | Array, ""]
+    baselines: Bool[np.ndarray | Array, "3 edges"]  # the backbone, all edges, and today's switches
+    capacities: Float[ArrayLike, " edges"] | None
     feeder: Feeder | None
     aim: Aim
     as_in_paper: bool
-    effort: int | None
+    effort: int
     chunk_size: int | None
 
 
-@eqx.filter_jit
-def solve_batch(
-    network: Network, loads: Loads, keys: PRNGKeyArray, settings: Settings
-) -> tuple[Plans, Details]:
-    """The plans, beside the baselines. For a feeder, `loads` are the injections at its buses.
+def solve_batch(settings: Settings, scenarios: Scenarios) -> tuple[Plans, Details]:
+    """The plans, beside the baselines. For a feeder, the loads are the injections at its buses.
 
     Being traced, the library marks a bad scenario with a status, and the others go on.
     """
-    feeder, capacities = settings.feeder, settings.capacities
+    network, feeder, capacities = settings.network, settings.feeder, settings.capacities
+    loads, keys = scenarios
     if feeder is None:
         demands, voltages = loads, None
         result = _plan(network, loads, keys, settings)
@@ -60,7 +60,7 @@ def solve_batch(
             key=keys[:, None],
             constraints=settings.aim.constraints,
             tolerance=settings.tolerance,
-            effort=1 if settings.effort is None else settings.effort,
+            effort=settings.effort,
             chunk_size=settings.chunk_size,
         )
         potentials, flows, voltages = result.potentials, result.flows, state.voltages
@@ -77,9 +77,8 @@ def solve_batch(
 
 def _plan(network: Network, loads: Loads, keys: PRNGKeyArray, settings: Settings) -> Result:
     aim = settings.aim
-    method: Any = rand_reconfig if settings.as_in_paper else partial(reconfigure, **aim._asdict())
-    if settings.effort is not None:
-        method = partial(method, effort=settings.effort)
+    best = partial(reconfigure, effort=settings.effort, **aim._asdict())
+    method: Any = rand_reconfig if settings.as_in_paper else best
     demands = loads if aim.aggregate is None else loads[:, None]  # either has an axis for budgets
     return method(
         network,
@@ -102,14 +101,13 @@ def _baselines(
     solution = solve_laplacian(network, switches, loads)
     each = solution.congestion
     if isinstance(objective, Objective):
-        each = jnp.sum(objective.target_weights(network) * switches * solution.drops**2, -1)
-    underflowed = (solution.congestion == 0) & loads.any(-1)
-    values = jax.vmap(jax.vmap(aggregate or Sum()))(jnp.where(underflowed, jnp.nan, each))
+        each = objective.value(network, switches, loads)
+    values = jax.vmap(jax.vmap(aggregate or Sum()))(each)
     return jnp.where(jnp.isinf(solution.congestion).any(-1), jnp.inf, values), solution.flows
 
 
 def _read(
-    flows: Float[Array, "*plans loads edges"], capacities: Float[Array, " edges"] | None
+    flows: Float[Array, "*plans loads edges"], capacities: Float[ArrayLike, " edges"] | None
 ) -> Readings:
     loading = jnp.abs(flows).max(-2) / (jnp.nan if capacities is None else capacities)
     unknown, no = jnp.full(loading.shape[:-1], jnp.nan), jnp.zeros(loading.shape[:-1], bool)
@@ -117,7 +115,7 @@ def _read(
     return Readings(*fields)
 
 
-def _read_ac(state: PowerFlow, capacities: Float[Array, " edges"] | None) -> Readings:
+def _read_ac(state: PowerFlow, capacities: Float[ArrayLike, " edges"] | None) -> Readings:
     fields: dict[str, Any] = {
         "ac_loss_kw": state.loss_kw,
         "lowest_voltage": state.voltages.min(-1),

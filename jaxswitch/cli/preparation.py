@@ -1,9 +1,6 @@
 """From a request to the work it asks for: the network, its fixed edges, budgets and scenarios."""
 
-import dataclasses
-import functools
 import warnings
-from collections.abc import Sequence
 
 import jax
 import numpy as np
@@ -11,54 +8,17 @@ from jaxtyping import Bool
 
 from ..feeders import Feeder, read_feeder
 from ..io import Case, CaseWarning, read
-from ..io.case import Label
 from ..io.reading import is_matpower_case
 from ..io.wording import count, named
 from ..network import Network, heaviest_spanning_forest
-from .aims import Aim, build_aim
-from .request import Fixed, Minimise, Mismatch, Request
-from .scenarios import LOAD_FACTORS
+from ..study.job import Job
+from .aims import build_aim
+from .request import Fixed, Method, Minimise, Mismatch, Request
 
 _CERTIFICATE = (
     "The congestion, its bound and the gap are for the linear loss model, in per unit, and prove "
     "nothing about the AC loss. Voltage limits are not enforced."
 )
-
-
-@dataclasses.dataclass(frozen=True, kw_only=True)
-class Job:
-    """A plan is wanted for every pair of a scenario and a budget."""
-
-    request: Request
-    case: Case
-    network: Network  # the case's, with the fixed edges and the precision asked for
-    feeder: Feeder | None  # on that network, where the AC loss is wanted
-    aim: Aim
-    budgets: tuple[int, ...]
-    scenario_labels: Sequence[Label]
-    load_labels: Sequence[Label | None]  # the rows of demands that one plan serves
-    notes: tuple[str, ...]
-
-    @functools.cached_property
-    def bus_labels(self) -> tuple[Label, ...]:
-        return tuple(self.case.node_of)
-
-    @property
-    def has_loading(self) -> bool:
-        return self.case.capacities is not None and self.request.objective != Minimise.KIRCHHOFF
-
-    def edge_name(self, edge: int) -> str:
-        source, target = self.case.edge_ends[edge]
-        return f"{self.case.edge_labels[edge]} ({source} to {target})"
-
-    @property
-    def extras(self) -> tuple[int, ...]:
-        return tuple(budget - self.network.min_budget for budget in self.budgets)
-
-    @property
-    def usable_budgets(self) -> tuple[int, ...]:
-        """The budgets, cut down to the edges that there are."""
-        return tuple(min(budget, self.network.num_edges) for budget in self.budgets)
 
 
 def prepare_job(request: Request) -> Job:
@@ -76,7 +36,7 @@ def prepare_job(request: Request) -> Job:
             feeder.with_fixed(fixed),
         )
 
-    notes = [*case.notes, *([] if feeder is None else [_CERTIFICATE])]
+    notes = [] if feeder is None else [_CERTIFICATE]
     if network.num_fixed == network.num_edges:
         notes.append("Every edge is fixed, so there is nothing to choose: see --fixed.")
     elif request.radial and network.fixed_edges_span:
@@ -90,33 +50,19 @@ def prepare_job(request: Request) -> Job:
             edges = named("edge", [case.edge_labels[edge] for edge in unseen])
             notes.append(f"The loading of {edges} is unknown, and is neither shown nor limited.")
 
-    labels: Sequence[Label] = case.scenario_labels if feeder is None else ("base",)
-    if request.variations is not None:
-        if len(labels) > 1:
-            raise ValueError(
-                f"--scenarios varies one column of demands, but there are {len(labels):,}; "
-                "leave it out to solve each of them"
-            )
-        labels = range(1, request.variations + 1)
-        notes.append(
-            f"In each scenario, every load is scaled at random by {LOAD_FACTORS[0]:g} to "
-            f"{LOAD_FACTORS[1]:g}, and the injections follow in proportion."
-        )
-    load_labels: Sequence[Label | None] = (None,) if feeder is None else case.scenario_labels
-    if request.aggregate is not None:
-        labels, load_labels = (request.aggregate.value,), labels
-    if request.objective == Minimise.KIRCHHOFF:
-        labels = (request.objective.value,)
     return Job(
-        request=request,
         case=case,
         network=network,
         feeder=feeder,
         aim=build_aim(request, case, dtype),
         budgets=_budgets(request, network),
-        scenario_labels=labels,
-        load_labels=load_labels,
-        notes=tuple(notes),
+        variations=request.variations,
+        seed=request.seed,
+        as_in_paper=request.method == Method.PAPER,
+        effort=1 if request.effort is None else request.effort,
+        tolerance=request.tolerance,
+        chunk_size=request.chunk_size,
+        remarks=tuple(notes),
     )
 
 
@@ -154,11 +100,6 @@ def _in_float32(network: Network, case: Case) -> Network:
     if beyond.size:
         edges = named("edge", [case.edge_labels[edge] for edge in beyond])
         raise ValueError(f"float32 cannot hold the weight of {edges}; leave out --float32")
-    # Demands that all round to zero would pass for a scenario with none.
-    peaks = np.abs(np.atleast_2d(case.demands)).max(axis=1)
-    if (lost := np.flatnonzero((peaks > 0) & (peaks < np.sqrt(limits.tiny)))).size:
-        scenarios = named("scenario", [case.scenario_labels[row] for row in lost])
-        raise ValueError(f"the demands of {scenarios} are too small for --float32; leave it out")
     return network.with_weights(weights.astype(np.float32))
 
 

@@ -1,0 +1,110 @@
+"""Check the arguments of `run`. Under the trace, a mistake would only fail every scenario."""
+
+import dataclasses
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import diagnosis, validation
+from ..io.case import Case
+from ..network import Network
+from ..objectives.constraints import Constraint, LineLimits, MaxOperations
+from ..objectives.targets import Loading, Objective
+from ..relaxation import posing
+from .job import LARGEST_INDEX, Aim
+
+
+def checked_case(case: Any, demands: Any) -> Case:
+    if not isinstance(case, Case | Network):
+        raise ValueError(f"`case` must be a `Case` or a `Network`, but is a {type(case).__name__}.")
+    if demands is None:
+        if isinstance(case, Network):
+            raise ValueError("A `Network` has no demands of its own: give `demands`.")
+        return case
+    case = case if isinstance(case, Case) else _unlabelled(case)
+    # Anything with a dtype is left where it is. A data frame has none, and `[]` takes its columns.
+    demands = demands if hasattr(demands, "dtype") else validation.real_array(demands, "demands")
+    validation.real_array(np.empty(0, demands.dtype), "demands")
+    shape, num_nodes = tuple(demands.shape), case.network.num_nodes
+    if len(shape) not in (1, 2) or shape[-1] != num_nodes or 0 in shape:
+        raise ValueError(
+            f"`demands` must have shape (scenarios, {num_nodes}), but has shape {shape}."
+        )
+    if demands is case.demands:
+        return case
+    labels: Any = range(shape[0] if len(shape) == 2 else 1)
+    return dataclasses.replace(case, demands=demands, scenario_labels=labels)
+
+
+def checked_aim(objective: Any, constraints: Any) -> Aim:
+    if not isinstance(objective, Objective | None):
+        raise ValueError(
+            f"A study's `objective` must be an `Objective` on demands, but is {objective!r}."
+        )
+    constraints = tuple(constraints) if isinstance(constraints, Sequence) else (constraints,)
+    if not all(isinstance(constraint, Constraint) for constraint in constraints):
+        raise ValueError(f"`constraints` must be a list of `Constraint`s, but is {constraints!r}.")
+    return Aim(None, objective, constraints)
+
+
+def with_limits_of(aim: Aim, case: Case) -> Case:
+    """Report loadings and operations against the capacities and the switches that were aimed at."""
+    capacities, closed = case.capacities, case.closed
+    if isinstance(aim.objective, Loading):
+        capacities = np.asarray(aim.objective.capacities)
+    limits = [each.capacities for each in aim.constraints if isinstance(each, LineLimits)]
+    if limits:
+        capacities = np.min(limits, axis=0)
+    if capacities is not None:
+        validation.check_one_per_edge(capacities, "capacities", case.network.num_edges)
+    for constraint in aim.constraints:
+        if isinstance(constraint, MaxOperations):
+            closed = validation.edge_mask(constraint.today, "today", case.network.num_edges)
+    return dataclasses.replace(case, capacities=capacities, closed=closed)
+
+
+def checked_budgets(network: Network, budget: Any) -> tuple[int, ...]:
+    budgets = validation.real_array(budget, "budget")
+    if budgets.ndim > 1 or budgets.size == 0 or np.any(budgets >= 10**15):
+        raise ValueError(f"`budget` must be a count of edges or a list of them, but is {budget!r}.")
+    diagnosis.check_budget(network, budgets, whole=True)
+    return tuple(np.unique(budgets).astype(int).tolist())
+
+
+def checked_count(value: Any, name: str, least: int = 1) -> int:
+    validation.check_count(value, name, least)
+    if value > LARGEST_INDEX:
+        raise ValueError(f"`{name}` must be at most {LARGEST_INDEX}, but is {value}.")
+    return int(value)
+
+
+def checked_tolerance(tolerance: Any) -> float:
+    posing.checked_tolerance(tolerance)
+    return float(tolerance)
+
+
+def checked_folder(folder: str | os.PathLike[str]) -> Path:
+    if not os.fspath(folder):
+        raise ValueError("`folder` is empty. For the current folder, give '.'.")
+    return Path(folder).expanduser()
+
+
+def _unlabelled(network: Network) -> Case:
+    nodes = tuple(range(network.num_nodes))
+    return Case(
+        name="network",
+        network=network,
+        demands=np.zeros(network.num_nodes),
+        notes=(),
+        closed=np.ones(network.num_edges, bool),
+        capacities=None,
+        node_labels=nodes,
+        edge_labels=tuple(range(network.num_edges)),
+        scenario_labels=(0,),
+        node_of=dict(enumerate(nodes)),
+        edge_ends=tuple(zip(network.source.tolist(), network.target.tolist(), strict=True)),
+        fused=np.zeros(network.num_edges, bool),
+    )

@@ -1,0 +1,109 @@
+"""`run`: solve whatever a folder doesn't hold yet."""
+
+import contextlib
+import os
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import jax
+from jaxtyping import ArrayLike
+
+from ..io.case import Case
+from ..network import Network
+from ..objectives.constraints import Constraint
+from ..objectives.targets import Objective
+from . import arguments
+from .batches import batch_size, solve_in_batches
+from .devices import from_each_host, from_leader, leads, scenario_mesh
+from .identity import differences, identify
+from .job import Job
+from .progress import progress_bar
+from .store import Store
+from .summary import Summary, load
+
+
+def run(
+    case: Case | Network,
+    demands: Any = None,
+    *,
+    folder: str | os.PathLike[str],
+    budget: ArrayLike | Sequence[int],
+    fixed: ArrayLike | Sequence[bool] | None = None,
+    variations: int | None = None,
+    seed: int = 0,
+    objective: Objective | None = None,
+    constraints: Sequence[Constraint] = (),
+    tolerance: float = 1e-2,
+    effort: int = 1,
+    chunk_size: int | None = None,
+    devices: Sequence[jax.Device] | None = None,
+    progress: bool = True,
+) -> Summary:
+    """`reconfigure` every scenario, and save the plans as they come. Call it again to resume.
+
+    A bad scenario gets a status, and the others go on. On several hosts, every process makes the
+    same call and gets the summary, and process 0 alone uses the folder.
+
+    Args:
+        case: as `read` returns it, or a bare network, whose labels then count from zero.
+        demands: `(scenarios, nodes)`, in place of the case's. They are read a few rows at a time,
+            so they may be mapped from a file.
+        folder: new, empty, or holding this same study. Its `plans` is a Parquet table.
+        budget: one, or a list to sweep over.
+        fixed: a mask of the edges that must stay closed, in place of the network's.
+        variations: solve this many random variations of a single scenario's loads.
+        seed: with a scenario's index, it decides that scenario's random key and its variation.
+        chunk_size: how many plans a device works on at once.
+        devices: those to share the scenarios among. By default, all of `jax.devices()`.
+        progress: whether to show a bar in a terminal or a notebook.
+
+    Raises:
+        ValueError: the folder holds other files or another study, or another run is using it.
+        OSError: the folder can't be written. What was saved is kept.
+    """
+    case = arguments.checked_case(case, demands)
+    aim = arguments.checked_aim(objective, constraints)
+    network = case.network if fixed is None else case.network.with_fixed(fixed)
+    job = Job(
+        case=arguments.with_limits_of(aim, case),
+        network=network,
+        feeder=None,
+        aim=aim,
+        budgets=arguments.checked_budgets(network, budget),
+        variations=None
+        if variations is None
+        else arguments.checked_count(variations, "variations"),
+        seed=arguments.checked_count(seed, "seed", least=0),
+        as_in_paper=False,
+        effort=arguments.checked_count(effort, "effort", least=0),
+        tolerance=arguments.checked_tolerance(tolerance),
+        chunk_size=None
+        if chunk_size is None
+        else arguments.checked_count(chunk_size, "chunk_size"),
+        remarks=(),
+    )
+    return run_job(job, arguments.checked_folder(folder), devices=devices, progress=progress)
+
+
+def run_job(
+    job: Job, folder: Path, *, devices: Sequence[jax.Device] | None = None, progress: bool = True
+) -> Summary:
+    total = len(job.scenario_labels)
+    mesh = scenario_mesh(devices, total)
+    identity, *others = from_each_host(mesh, partial(identify, job))
+    sizes = from_each_host(mesh, lambda: {"chunks": (job.chunk_size, batch_size(job, mesh.size))})
+    for process, other in enumerate(others, start=1):
+        if changed := differences({**identity, **sizes[0]}, {**other, **sizes[process]}):
+            raise ValueError(f"process 0 differs from process {process} in: {changed}")
+
+    with contextlib.closing(Store(folder, job, identity)) as store:
+        wanted = from_leader(mesh, store.open)
+        done = total - sum(map(len, wanted))
+        with progress_bar(total, done, wanted=progress and leads(mesh)) as advance:
+            for batch in solve_in_batches(job, mesh, wanted):
+                from_leader(mesh, partial(store.add, batch))
+                advance(len(batch.scenarios))
+        from_leader(mesh, store.save)
+    return from_leader(mesh, partial(load, folder))

@@ -1,0 +1,159 @@
+"""What a study found, gathered from its folder a part at a time."""
+
+import dataclasses
+import os
+from collections import Counter
+from collections.abc import Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+
+from ..extras import require
+from ..io.case import Label
+from ..io.wording import count
+from ..status import Status
+from . import layout
+from .layout import Table
+
+DIVERGED = "AC_DIVERGED"  # no `Status`: the plan holds on the linear model, but has no AC state
+
+_FIGURES = ("congestion", "lower_bound", "gap", "worst_loading", "ac_loss_kw")
+_NUM_WORST = 10
+
+
+class Spread(NamedTuple):
+    """One figure over the scenarios. A percentile is a value that occurred, not a blend of two."""
+
+    mean: float
+    lowest: float
+    p05: float
+    median: float
+    p95: float
+    highest: float
+    worst: tuple[tuple[Label, float], ...]  # the scenarios where it is highest, worst first
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
+class AtBudget:
+    """The plans at one budget. Only those whose status is OK or STEP_LIMIT count in a figure.
+
+    Attributes:
+        num_plans: how many those are.
+        statuses: how many scenarios ended in each status.
+        failed: the labels of the scenarios without a sound plan, by cause.
+        spread: of `congestion`, `lower_bound`, `gap`, `worst_loading` and `ac_loss_kw`, if known.
+        times_closed: in how many plans each edge is closed.
+    """
+
+    budget: int
+    num_plans: int
+    statuses: Mapping[str, int]
+    failed: Mapping[str, tuple[Label, ...]]
+    spread: Mapping[str, Spread]
+    times_closed: Int[np.ndarray, " edges"]
+
+    @property
+    def share_closed(self) -> Float[np.ndarray, " edges"]:
+        return self.times_closed / (self.num_plans or np.nan)
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Summary:
+    """A study, finished or not. `summary[budget]` has the figures at one of its budgets."""
+
+    name: str
+    objective: str
+    notes: tuple[str, ...]
+    num_scenarios: int
+    num_finished: int
+    edge_labels: tuple[Label, ...]
+    edge_ends: tuple[tuple[Label, Label], ...]
+    fixed: Bool[np.ndarray, " edges"]
+    budgets: tuple[AtBudget, ...]
+
+    def __getitem__(self, budget: int) -> AtBudget:
+        return {each.budget: each for each in self.budgets}[budget]
+
+    def __repr__(self) -> str:
+        total = count(self.num_scenarios, "scenario")
+        lines = [f"Study of {self.name!r}: {self.num_finished:,} of {total}"]
+        for each in self.budgets:
+            cells = [f"{number:,} {status}" for status, number in each.statuses.items()]
+            for name, style in (("congestion", ".6g"), ("gap", ".2%")):
+                if spread := each.spread.get(name):
+                    cells.append(f"{name} {spread.lowest:{style}} to {spread.highest:{style}}")
+            lines.append(f"  budget {each.budget}: {', '.join(cells) or 'nothing yet'}")
+        return "\n".join(lines)
+
+
+def load(folder: str | os.PathLike[str]) -> Summary:
+    """Summarise the study in a folder, as far as it has come. It may still be running."""
+    folder = Path(folder).expanduser()
+    manifest = layout.read_manifest(folder)
+    edges = layout.read_table(folder / layout.EDGES, manifest)
+    parts = layout.find_parts(folder, manifest)
+    tallies = [_Tally(budget, edges, manifest.objective == "loss") for budget in manifest.budgets]
+    for part in parts:
+        table = layout.read_part(folder, manifest, part)
+        for column, tally in enumerate(tallies):
+            tally.add(table.take(np.arange(column, len(table), len(tallies))))
+    return Summary(
+        name=manifest.name,
+        objective=manifest.objective,
+        notes=tuple(manifest.notes),
+        num_scenarios=manifest.num_scenarios,
+        num_finished=sum(map(len, parts)),
+        edge_labels=tuple(edges["edge"].to_pylist()),
+        edge_ends=tuple(zip(edges["source"].to_pylist(), edges["target"].to_pylist(), strict=True)),
+        fixed=edges["fixed"].to_numpy(),
+        budgets=tuple(tally.total() for tally in tallies),
+    )
+
+
+class _Tally:
+    """It keeps a few numbers for each scenario and one for each edge, but none for each pair."""
+
+    def __init__(self, budget: int, edges: Table, of_feeder: bool) -> None:
+        self.budget, self.edges, self.of_feeder = budget, edges["edge"].combine_chunks(), of_feeder
+        self.statuses: Counter[str] = Counter()
+        self.failed: dict[str, list[Label]] = {}
+        self.labels: list[Label] = []
+        self.figures = [np.empty((len(_FIGURES), 0))]
+        self.times_open = np.zeros(len(edges), int)
+
+    def add(self, plans: Table) -> None:
+        statuses = plans["status"].to_pylist()
+        self.statuses.update(statuses)
+        usable = np.array([Status[status].usable for status in statuses])
+        diverged = self.of_feeder & np.isnan(plans["ac_loss_kw"].to_numpy())
+        for row in np.flatnonzero(~usable | diverged).tolist():
+            cause = DIVERGED if usable[row] else statuses[row]
+            self.failed.setdefault(cause, []).append(plans["scenario"][row].as_py())
+
+        plans, compute = plans.filter(usable), require("pyarrow.compute", "study")
+        self.labels += plans["scenario"].to_pylist()
+        self.figures.append(np.stack([plans[name].to_numpy() for name in _FIGURES]))
+        opened = compute.index_in(compute.list_flatten(plans["open"]), self.edges).to_numpy()
+        self.times_open += np.bincount(opened, minlength=len(self.edges))
+
+    def total(self) -> AtBudget:
+        figures = zip(_FIGURES, np.concatenate(self.figures, axis=1), strict=True)
+        return AtBudget(
+            budget=self.budget,
+            num_plans=len(self.labels),
+            statuses=dict(self.statuses),
+            failed={cause: tuple(labels) for cause, labels in self.failed.items()},
+            spread={
+                name: self._spread(values) for name, values in figures if not np.isnan(values).all()
+            },
+            times_closed=len(self.labels) - self.times_open,
+        )
+
+    def _spread(self, values: Float[np.ndarray, " plans"]) -> Spread:
+        known = values[~np.isnan(values)]
+        levels = np.quantile(known, [0, 0.05, 0.5, 0.95, 1], method="inverted_cdf").tolist()
+        highest = np.argsort(-values, kind="stable")[: min(_NUM_WORST, len(known))]  # NaN is last
+        worst = tuple((self.labels[row], float(values[row])) for row in highest)
+        return Spread._make((float(known.mean()), *levels, worst))

@@ -1,0 +1,82 @@
+"""A job's edges and plans as Arrow tables."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..extras import require
+from ..io.case import Label
+from .batches import Batch
+from .job import Job
+from .layout import Table
+from .records import FIELDS, plan_records
+
+
+class Tables:
+    """Every part gets the same column types, whichever of its cells are empty."""
+
+    def __init__(self, job: Job) -> None:
+        self._job = job
+        self._arrow = arrow = require("pyarrow", "study")
+        self._types = {
+            "count": arrow.int64(),
+            "number": arrow.float64(),
+            "text": arrow.string(),
+            "flag": arrow.bool_(),
+            "scenario": self._label_type(job.scenario_labels),
+            "edge": self._label_type(job.case.edge_labels),
+            "bus": self._label_type(
+                [*job.bus_labels, *(bus for ends in job.case.edge_ends for bus in ends)]
+            ),
+        }
+        self._edges = self._column("edge", job.case.edge_labels)
+        if len(self._edges.unique()) < len(self._edges):
+            raise ValueError("a study lists open edges by label, so no two edges may share one")
+
+    def edges(self) -> Table:
+        case = self._job.case
+        return self._arrow.table(
+            {
+                "edge": self._edges,
+                "source": self._column("bus", [source for source, _ in case.edge_ends]),
+                "target": self._column("bus", [target for _, target in case.edge_ends]),
+                "fixed": self._column("flag", np.asarray(self._job.network.fixed)),
+                "closed_today": self._column("flag", case.closed),
+            }
+        )
+
+    def plans(self, batch: Batch) -> Table:
+        job, plans = self._job, batch.plans
+        records = [record for _, _, record in plan_records(job, plans)]
+        indices = [index for index in batch.scenarios for _ in job.budgets]
+        found = plans.found.ravel()
+        is_open = ~plans.closed.reshape(len(found), -1) & found[:, None]
+        opened = self._arrow.ListArray.from_arrays(
+            np.concatenate([[0], is_open.sum(1).cumsum()]),
+            self._edges.take(is_open.nonzero()[1]),
+            mask=self._column("flag", ~found),
+        )
+        return self._arrow.table(
+            {
+                "index": self._column("count", indices),
+                "scenario": self._column("scenario", [job.scenario_labels[at] for at in indices]),
+                **{
+                    name: self._column(kind, [record[name] for record in records])
+                    for name, kind in FIELDS.items()
+                },
+                "open": opened,
+            }
+        )
+
+    def _label_type(self, labels: Sequence[Label]) -> Any:
+        """A column has one type, so numbers that stand among names become text."""
+        numbered = isinstance(labels, range) or all(
+            isinstance(each, int | np.integer) for each in labels
+        )
+        return self._arrow.int64() if numbered else self._arrow.string()
+
+    def _column(self, kind: str, cells: Sequence[Any] | np.ndarray) -> Any:
+        if self._types[kind] == self._arrow.string():
+            cells = [None if cell is None else str(cell) for cell in cells]
+        return self._arrow.array(cells, self._types[kind])
