@@ -38,14 +38,14 @@ def sum_by(
 
 
 def spread_rounding(
-    path: Path, nodes: Nodes, demands: Float[np.ndarray, "rows nodes"], names: Sequence[str]
+    path: Path | str, nodes: Nodes, demands: Float[np.ndarray, "rows nodes"], names: Sequence[str]
 ) -> tuple[Float[np.ndarray, "rows nodes"], Bool[np.ndarray, " rows"]]:
     """Balance each row, or refuse it by its name. Also say which rows changed noticeably."""
     component, num_components = nodes.component, int(nodes.component.max()) + 1
     total, size = (sum_by(component, part, num_components) for part in (demands, np.abs(demands)))
     if not (finite := np.isfinite(size).all(axis=1)).all():
         cause = "holds a demand that is NaN, infinite or too large to compute with"
-        raise refusal(path, f"{names[np.argmin(finite)]} {cause}")
+        raise refusal(path, f"{names[int(np.argmin(finite))]} {cause}")
     imbalance = total / np.where(size > 0, size, 1)
     if (refused := np.abs(imbalance) > _ROUNDING).any():
         row, worst = np.argwhere(refused)[0]

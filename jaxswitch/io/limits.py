@@ -15,7 +15,7 @@ def check_bytes(path: Path, size: int, *, unpacked: bool = False) -> None:
         raise refusal(path, f"{what} more than {MOST_BYTES / 2**20:g} MiB, which is the limit")
 
 
-def check_cells(path: Path, cells: int) -> None:
+def check_cells(path: Path | str, cells: int) -> None:
     if cells > MOST_CELLS:
         cause = f"it has more than {MOST_CELLS:,} cells, which is the limit"
         raise refusal(path, f"{cause}; give many scenarios as a .npy file, which has none")

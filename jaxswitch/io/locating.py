@@ -29,7 +29,7 @@ def locate(path: str | os.PathLike[str]) -> Path:
         raise ValueError("the path is empty")
     source = Path(os.path.expanduser(name))
     # The user's own data comes first, but a folder of results must not hide the example.
-    if name in _EXAMPLES and not os.path.exists(source / "edges.csv"):
+    if name in _EXAMPLES and not any([*source.glob("edges.csv"), *source.glob("demands.*")]):
         return _EXAMPLES[name]
     if os.path.exists(source):
         return source

@@ -9,8 +9,8 @@ from jaxtyping import Bool, Float, Int
 
 from .balancing import Demands, Nodes, rounding_note, spread_rounding, sum_by
 from .scenarios import Scenarios, chunks
-from .text import check_file
-from .wording import count, listing, quote, refusal
+from .text import check_file, damage_explained
+from .wording import count, listing, refusal
 
 
 def read_npy(path: Path, nodes: Nodes) -> Demands:
@@ -68,12 +68,9 @@ def _stamp(path: Path) -> tuple[int, int]:
 
 def _map(path: Path) -> np.memmap:
     """Unlike `np.load`, this never unpickles, and it refuses a shape that the file can't fill."""
-    try:
-        with warnings.catch_warnings(action="ignore"):  # of old or overflowing headers
-            array = np.lib.format.open_memmap(path, mode="r")
-    except Exception as error:  # NumPy reports a bad header through many unrelated types
-        cause = f"this is not a whole .npy file of numbers ({quote(str(error))})"
-        raise refusal(path, cause) from error
+    # NumPy warns of old or overflowing headers.
+    with damage_explained(path, "a .npy file of numbers"), warnings.catch_warnings(action="ignore"):
+        array = np.lib.format.open_memmap(path, mode="r")
     if array.dtype.kind not in "iuf":
         raise refusal(path, f"it must hold real numbers, but its dtype is {array.dtype}")
     return array

@@ -2,25 +2,30 @@
 
 import os
 import warnings
-from typing import Literal
+from pathlib import Path
+from typing import Literal, TypeAlias
 
 from .case import Case, CaseWarning
-from .edge_list import read_edge_list, read_folder
 from .locating import locate
 from .matpower.dc import dc_case
 from .matpower.mat import read_mat
 from .matpower.script import read_script
 from .matpower.tables import Tables
+from .tables.edge_list import read_edge_list, read_folder
+from .tables.frame import is_frame
+from .tables.opening import TABLE_SUFFIXES, Frame, Source, find_table
 from .wording import refusal
 
 _MATPOWER_READERS = {".m": read_script, ".mat": read_mat}
-_TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
+_SUFFIXES = (*_MATPOWER_READERS, *TABLE_SUFFIXES)
+
+_Given: TypeAlias = "str | os.PathLike[str] | Frame"
 
 
 def read(
-    path: str | os.PathLike[str],
+    path: _Given,
     *,
-    demands: str | os.PathLike[str] | Literal[False] | None = None,
+    demands: "_Given | Literal[False] | None" = None,
     mismatch: Literal["reference", "generators"] = "reference",
     negative_reactance: Literal["magnitude", "refuse"] = "magnitude",
 ) -> Case:
@@ -47,49 +52,44 @@ def read(
     """
     _check_choice("mismatch", mismatch, ("reference", "generators"))
     _check_choice("negative_reactance", negative_reactance, ("magnitude", "refuse"))
-    source = locate(path)
-    demands_file = None if demands is None or demands is False else locate(demands)
-    is_matpower = is_matpower_case(path)
-    balances = demands_file is None or demands_file.suffix.lower() in _MATPOWER_READERS
+    source = _located(path)
+    loads = None if demands is None or demands is False else _located(demands)
+    is_matpower = _suffix(source) in _MATPOWER_READERS
+    balances = loads is None or _suffix(loads) in _MATPOWER_READERS
     if mismatch != "reference" and not (is_matpower and balances):
         raise ValueError("generators can share the mismatch only of a MATPOWER case's own demands")
+    if isinstance(source, Path) and source.is_file() and _suffix(source) not in _SUFFIXES:
+        raise refusal(source, "unknown format; give a .m, .mat or .csv file, or a folder")
+    if demands is None and not is_matpower:
+        loads = _own_demands(source)
 
-    if is_matpower:
+    if not isinstance(source, Path):
+        case = read_edge_list(source, loads, name="edges")
+    elif is_matpower:
         case = dc_case(
             read_tables(source),
-            demands_file=demands_file,
+            demands_file=loads,
             share_mismatch=mismatch == "generators",
             refuse_negative=negative_reactance == "refuse",
         )
     elif source.is_dir():
-        own = None if demands is False else source / "demands.csv"
-        case = read_folder(source, demands_file or own)
-    elif source.suffix.lower() not in _TABLE_SUFFIXES:
-        raise refusal(source, "unknown format; give a .m, .mat or .csv file, or a folder")
-    elif demands is None:
-        raise refusal(
-            source,
-            "a table of edges needs a file of demands too (demands= or --demands); "
-            "or give a folder that holds edges.csv and demands.csv",
-        )
+        case = read_folder(source, loads)
     else:
-        case = read_edge_list(source, demands_file, name=source.stem)
+        case = read_edge_list(source, loads, name=source.stem)
 
     warn_of_notes(case)
     return case
 
 
 def is_matpower_case(path: str | os.PathLike[str]) -> bool:
-    source = locate(path)
-    return source.suffix.lower() in _MATPOWER_READERS and not source.is_dir()
+    return _suffix(locate(path)) in _MATPOWER_READERS
 
 
 def needs_demands(path: str | os.PathLike[str]) -> bool:
     """Whether this holds edges alone."""
     source = locate(path)
-    if source.is_dir():
-        return not (source / "demands.csv").exists()
-    return source.suffix.lower() in _TABLE_SUFFIXES
+    is_table = source.is_dir() or _suffix(source) in TABLE_SUFFIXES
+    return is_table and find_table(source, "demands") is None
 
 
 def read_tables(path: str | os.PathLike[str]) -> Tables:
@@ -103,6 +103,30 @@ def warn_of_notes(case: Case) -> None:
     """Warn at the line that called the reader."""
     for note in case.notes:
         warnings.warn(f"{case.name}: {note}", CaseWarning, stacklevel=3)
+
+
+def _located(given: _Given) -> Source:
+    if isinstance(given, str | os.PathLike):
+        return locate(given)
+    if not is_frame(given):
+        raise TypeError(f"expected a path or a pandas DataFrame, not {type(given).__name__}")
+    return given
+
+
+def _suffix(source: Source) -> str:
+    return source.suffix.lower() if isinstance(source, Path) and not source.is_dir() else ""
+
+
+def _own_demands(source: Source) -> Path:
+    if isinstance(source, Path) and source.is_dir():
+        return find_table(source, "demands") or source / "demands.csv"
+    if own := find_table(source, "demands"):
+        return own
+    raise refusal(
+        source if isinstance(source, Path) else "the DataFrame of edges",
+        "a table of edges needs a file of demands too (demands= or --demands); "
+        "or give a folder or a workbook that holds both 'edges' and 'demands'",
+    )
 
 
 def _check_choice(option: str, value: str, choices: tuple[str, ...]) -> None:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from .limits import check_bytes
-from .wording import refusal
+from .wording import quote, refusal
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _BYTE_ORDER_MARKS = {
@@ -46,7 +46,8 @@ def read_text(path: Path) -> Text:
     """Decode a file, and end its lines with `\\n` whichever system saved it."""
     content, encoding = decode(path, read_bytes(path), errors="replace")
     if "\0" in content:
-        raise refusal(path, "this is not a text file")
+        line = content.count("\n", 0, content.index("\0")) + 1
+        raise refusal(path, "this is not a text file: it holds a NUL character", line)
     content = content.lstrip("\ufeff").removesuffix("\x1a")  # DOS marks the end of a file
     if not content or content.isspace():
         raise refusal(path, "the file is empty")
@@ -62,6 +63,18 @@ def decode(path: Path, data: bytes, *, errors: str) -> tuple[str, str]:
         if marked is not None:
             raise refusal(path, f"this {marked.upper()} file is damaged or truncated") from error
         return data.decode(_GUESS, errors), _GUESS
+
+
+@contextlib.contextmanager
+def damage_explained(path: Path, kind: str) -> Iterator[None]:
+    """Other libraries report a bad file through many unrelated types, and without its name."""
+    try:
+        yield
+    except Exception as error:
+        if isinstance(error, ImportError) or str(error).startswith(str(path)):
+            raise
+        cause = f"this is damaged, or is not {kind} ({quote(str(error) or repr(error), 200)})"
+        raise refusal(path, cause) from error
 
 
 def _marked_encoding(data: bytes) -> str | None:

@@ -5,7 +5,7 @@ from itertools import islice
 from pathlib import Path
 
 
-def refusal(path: Path, cause: str, line: int | None = None) -> ValueError:
+def refusal(path: Path | str, cause: str, line: int | None = None) -> ValueError:
     """The error for a file that we cannot read with certainty."""
     return ValueError(f"{path}: {cause}" if line is None else f"{path}, line {line}: {cause}")
 

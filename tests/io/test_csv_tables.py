@@ -1,5 +1,7 @@
 """Edges and demands in CSV files, clean and as spreadsheets save them."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -45,6 +47,9 @@ SPELLINGS = {
     "utf-16": lambda text: text.replace(",", "\t").encode("utf-16"),
     "decimal commas": lambda text: text.replace(",", ";").replace(".", ","),
     "title": lambda text: f"Grid study, March\n\n{text}",
+    "export details": lambda text: f"sep=,\nExported,3 May 2024\n{text}",
+    "shifted right": lambda text: "," + text.replace("\n", "\n,"),
+    "all quoted": lambda text: re.sub(r"[^,\n]+", r'"\g<0>"', text),
     "empty rows": lambda text: text.replace("\n", "\n,,\n\n"),
     "empty columns": lambda text: text.replace("\n", ",,\n"),
     "capitals and spaces": lambda text: text.upper().replace(",", " , "),
@@ -79,6 +84,31 @@ def test_names_and_optional_columns(load):
     assert case.demands.tolist() == [[1, 0, -1], [2, 1, -3]]
 
 
+@pytest.mark.parametrize(
+    ("demands", "labels"),
+    [
+        ("scenario,a,b,c\nwin,3,-1,-2\nsum,0,1,-1\n", ("win", "sum")),
+        ("c;b;a;Hour\n-2;-1;3,0;007\n-1;1;0;8\n", ("007", 8)),
+        ("Zeit;a;b;c\n31.01;3;-1,0;-2\n01.02;0;1;-1\n", ("31.01", "01.02")),
+        (",a,b,c\n0,3,-1,-2\n1,0,1,-1\n", (0, 1)),
+        ("a,b,c\n3,-1,-2\n0,1,-1\n", (0, 1)),
+        (",x,y\na,3,0\nb,-1,1\nc,-2,-1\n", ("x", "y")),
+        ("Unnamed: 0,node,x,y\n0,a,3,0\n1,b,-1,1\n2,c,-2,-1\n", ("x", "y")),
+    ],
+)
+def test_scenarios_may_be_rows_or_columns(load, demands, labels):
+    case = load("from,to,weight\na,b,1\nb,c,1\n", demands)
+    assert case.demands.tolist() == [[3, -1, -2], [0, 1, -1]]
+    assert case.scenario_labels == labels
+    assert case.notes == ()
+
+
+def test_names_with_points_leave_decimal_commas_alone(load):
+    case = load("from;to;weight\n1.1;1.2;2,5\n", "node;d\n1.1;0,5\n1.2;-0,5\n")
+    assert case.node_labels == ("1.1", "1.2")
+    assert case.network.weights.tolist() == [2.5]
+
+
 @pytest.mark.parametrize("mark", ".,")
 def test_capacities_in_their_own_file(load, mark):
     assert load(capacities=f"capacity\n1{mark}5\ninf\n2\n").capacities.tolist() == [1.5, np.inf, 2]
@@ -90,6 +120,8 @@ def test_capacities_in_their_own_file(load, mark):
     ("files", "note"),
     [
         ({"demands": "node,demand\n0,1\n2,-1\n"}, "no row for node 1"),
+        ({"demands": "hour,0,2\n1,1,-1\n"}, "no column for node 1"),
+        ({"demands": "node,Zürich\n0,1\n1,0\n2,-1\n".encode("cp1252")}, "Windows-1252"),
         ({"demands": DEMANDS.replace("1.5", "1.50001")}, "taken for rounding"),
         ({"edges": EDGES.replace("fixed", "status")}, "Ignored column 'status'"),
         ({"demands": "node,d,who\n0,1,Ann\n1,0,\n2,-1,Bo\n"}, "Ignored column 'who'"),
@@ -110,7 +142,12 @@ def test_assumptions_become_notes(load, files, note):
         ("edges", "", "the file is empty"),
         ("edges", EDGES[:27], "line 1: there are no rows"),
         ("edges", EDGES[:-5], "line 4: this row has 3 cells"),
-        ("edges", EDGES[27:], "line 1: expected a header"),
+        ("edges", EDGES[27:], "line 1: no column is named 'source'"),
+        ("edges", "0,2,1,1\n" + EDGES, "line 1: this looks like data"),
+        ("edges", EDGES + "Total,,1253,2\n", "line 5: .* row of units or totals"),
+        ("edges", EDGES.encode() + b"\xc3\xa9,\xe9,1,0\n", "line 5: .* save it as UTF-8"),
+        ("edges", EDGES.encode() + b"\x81,\x8d,1,0\n", "line 5: .* save it as UTF-8"),
+        ("edges", "from;to;weight\n1.1;1.2;1.250\n", "line 2: '1.250' .* ambiguous"),
         ("edges", EDGES.replace("weight", "w"), "line 1: no column is named 'weight'"),
         ("edges", EDGES.replace("fixed", "reactance"), "line 1: .* give the same thing"),
         ("edges", EDGES.replace("2.5", "nan"), "line 2: 'nan' .* not a number"),
@@ -132,6 +169,13 @@ def test_assumptions_become_notes(load, files, note):
         ("demands", "node,a,b\n0,1,NaN\n1,-1,NaN\n", "line 2: 'NaN' .* not a number"),
         ("demands", "node,a,b\n0,1,lost\n1,-1,0\n", "line 2: 'lost' .* not a number"),
         ("demands", DEMANDS[:-2], "sums to 0.05, not to zero"),
+        ("demands", DEMANDS.replace("-0.25", "(0.25)"), "line 3: .* minus sign"),
+        ("demands", "1,2\n2,-2\n", "line 1: expected a header"),
+        ("demands", ",0,1\n0,1,-1\n1,-1,1\n", "line 1: it is unclear whether"),
+        ("demands", "hour,0,9\n1,1,-1\n", "line 1: column '9' is not in the network"),
+        ("demands", "hour,0,1,2\n1,1,-1,off\n", "line 2: 'off' .* not a number"),
+        ("demands", "hour,0,1\n1,1,-1\n2,1,-2\n", "scenario '2' sums to -1"),
+        ("demands", "hour,0,1\n1,1,-1\n2,2,-2\nTotal,3,-3\n", "'Total' is the sum of the others"),
         ("demands", "node\n0\n", "line 1: there is no column of demands"),
         ("demands", "node,a,a\n0,0,0\n", "line 1: 2 columns are named 'a'"),
     ],

@@ -8,7 +8,8 @@ from jaxtyping import Bool, Float, Int
 
 from ..balancing import Demands, Nodes
 from ..case import Case, Label
-from ..demands import read_demands
+from ..tables.demands import read_demands
+from ..tables.opening import Source
 from . import columns
 from .assembly import assemble_case, tap_ratios
 from .changes import read_changes
@@ -21,7 +22,7 @@ _SAME_ANGLE = 1e-6  # degrees
 
 
 def dc_case(
-    tables: Tables, *, demands_file: Path | None, share_mismatch: bool, refuse_negative: bool
+    tables: Tables, *, demands_file: "Source | None", share_mismatch: bool, refuse_negative: bool
 ) -> Case:
     grid = build_grid(tables)
     weights, fused, weight_notes = _susceptances(grid, refuse_negative)
@@ -32,11 +33,11 @@ def dc_case(
     if demands_file is None:
         injections, notes = active_injections(grid, share_mismatch=share_mismatch)
         demands = Demands(np.bincount(node, injections), ("base",), tuple(notes))
-    elif demands_file.suffix.lower() in (".m", ".mat"):
+    elif isinstance(demands_file, Path) and demands_file.suffix.lower() in (".m", ".mat"):
         demands = read_changes(demands_file, tables, grid, node, share_mismatch)
     else:
         demands = read_demands(demands_file, Nodes(node_of, grid.component[first_bus]))
-        units = f"{demands_file.name} is taken to be per unit, on a base of {grid.base_mva:g} MVA."
+        units = f"The demands are taken to be per unit, on a base of {grid.base_mva:g} MVA."
         demands = demands._replace(notes=(units, *demands.notes))
 
     notes = [*weight_notes, *demands.notes, *_omissions(tables, grid)]

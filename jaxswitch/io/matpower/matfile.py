@@ -38,7 +38,7 @@ class MatFile:
         self.elements: list[tuple[int, bytearray]] = []
         self.variables: dict[str, np.ndarray | None] = {}
         self.struct_sizes: dict[str, int] = {}
-        self.inflated = 0
+        self.inflated = self.cells = 0
         try:
             self.order = _LEVEL_5[data[_HEADER - 4 : _HEADER]]
             for kind, content in self._split(memoryview(data)[_HEADER:]):
@@ -78,7 +78,8 @@ class MatFile:
             values = self._numbers(*next(parts), whole=False)
             if min(shape) < 0 or values.size != shape[0] * shape[1]:
                 raise _Damaged
-            limits.check_cells(self.path, values.size)
+            self.cells += values.size
+            limits.check_cells(self.path, self.cells)
             self.variables[name] = values.reshape(shape, order="F")
         elif flags & 0xFF == _STRUCT and field is None:
             self.struct_sizes[name] = size = int(np.prod(shape, dtype=object))

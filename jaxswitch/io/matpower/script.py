@@ -34,6 +34,7 @@ _COLUMN_NAMES = re.compile(r"\[([\w\s,~]*)\]\s*=\s*(idx_\w+)(\(\))?")
 _ASSIGNMENT = re.compile(rf"({NAME})\s*+(\([^=]*\))?\s*+=(?!=)\s*(.*)", re.DOTALL)
 _ROW = re.compile(r"[^;\s][^;\n]*")
 _PLAIN_ROW = re.compile(r"(?:[-+.\d\seE]++|(?<=\d),)*+", re.ASCII)
+_DECIMAL_COMMAS = re.compile(r"(?=.*\d,\d).*\d[ \t]++[-\d]")  # in a row that spaces divide
 _WORDS = re.compile(r"(?:\s*+(?:[A-Za-z]\w*+|-?[\d.]++)(?!\S))*+\s*", re.ASCII)
 _KEYWORD = re.compile(r"\w*")
 _BLOCK_STARTS = ("if", "for", "while", "switch", "try")
@@ -161,6 +162,7 @@ class Script:
             if value.shape != shape and not (1 in shape and value.shape == shape[::-1]):
                 raise Unsupported("its two sides differ in shape")
             value = value.reshape(shape)
+        self.count_cells(rows.size * columns.size)
         table[rows, columns] = value
         self.unchanged.pop(name, None)
 
@@ -184,6 +186,9 @@ class Script:
     def row(self, code: str, line: int) -> list[float]:
         # Rows of plain numbers and names skip the parser, which is far slower.
         if _PLAIN_ROW.fullmatch(code):
+            if "," in code and "." not in code and _DECIMAL_COMMAS.match(code):
+                cause = f"{quote(code)} seems to have decimal commas, which would split its cells"
+                raise refusal(self.path, f"{cause}; use decimal points", line)
             with contextlib.suppress(ValueError):
                 return list(map(float, code.replace(",", " ").split()))
         if _WORDS.fullmatch(code):

@@ -4,9 +4,11 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable
 
-from .case import Label
+import numpy as np
+
+from ..case import Label
+from ..wording import listing, quote
 from .sheet import Sheet
-from .wording import listing, quote
 
 # Up to 15 digits, which JSON readers and spreadsheets hold exactly.
 _INTEGER = re.compile(r"(0|-?[1-9][0-9]{0,14})(\.0)?")
@@ -18,7 +20,10 @@ def as_label(cell: str) -> Label:
 
 
 def read_labels(sheet: Sheet, column: int) -> list[Label]:
-    return [as_label(cell) for cell in sheet.texts(column)]
+    cells = sheet.texts(column)
+    filled = np.array([bool(cell) for cell in cells])
+    sheet.check(column, filled, "must be filled in; delete any row of units or totals")
+    return list(map(as_label, cells))
 
 
 def read_unique_labels(sheet: Sheet, column: int) -> list[Label]:
@@ -26,7 +31,8 @@ def read_unique_labels(sheet: Sheet, column: int) -> list[Label]:
     first_row: dict[Label, int] = {}
     for row, label in enumerate(labels):
         if first_row.setdefault(label, row) != row:
-            raise sheet.cell_refusal(row, column, f"repeats line {sheet.lines[first_row[label]]}")
+            earlier = f"{sheet.origin.unit} {sheet.lines[first_row[label]]}"
+            raise sheet.cell_refusal(row, column, f"repeats {earlier}")
     return labels
 
 
