@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 import typer
 
-from .options import app
+from .cache import use_compilation_cache
+from .commands import app
 from .terminal import complain
 
 _REFUSED = 2
@@ -13,7 +14,10 @@ _REFUSED = 2
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run `jaxswitch` with these arguments, or else the process's, and return its exit code."""
-    arguments = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    if arguments is None:  # the process is ours, and so are JAX's settings
+        use_compilation_cache()
+        arguments = sys.argv[1:]
+    arguments = list(arguments) or ["--help"]
     command = typer.main.get_command(app)
     try:
         return command.main(arguments, prog_name="jaxswitch", standalone_mode=False) or 0
@@ -31,4 +35,6 @@ def _explain(error: Exception) -> str | None:
         return error.format_message()
     if isinstance(error, MemoryError) or "RESOURCE_EXHAUSTED" in str(error):
         return "out of memory; lower --chunk-size, or ask for fewer scenarios or budgets"
-    return str(error) if isinstance(error, ValueError | OSError) else None
+    if isinstance(error, OSError) and error.filename is None:
+        return error.strerror or str(error)
+    return str(error) if isinstance(error, ValueError | OSError | ModuleNotFoundError) else None

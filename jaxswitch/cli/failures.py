@@ -8,6 +8,7 @@ from ..status import Status
 from ..study.job import Job
 from ..study.plans import Plans
 from ..study.records import explain_violations
+from ..study.summary import DIVERGED, Summary
 
 # The library's own messages suggest its arguments, which the command line doesn't have.
 _CAUSES = {
@@ -19,6 +20,10 @@ _CAUSES = {
     Status.INVALID_DEMANDS: "A demand is too large to compute with.",
     Status.UNBALANCED_DEMANDS: "The demands don't sum to zero on each component.",
 }
+_DIVERGED = (
+    "The AC sweep diverged for every plan tried in {}: the load may be more than the feeder can "
+    "carry. The plan given is the linear loss model's."
+)
 
 
 def explain_status(job: Job, plans: Plans, status: Status) -> str:
@@ -28,7 +33,7 @@ def explain_status(job: Job, plans: Plans, status: Status) -> str:
     where = _scenarios(job, affected.any(axis=1))
     if len(job.budgets) > 1:
         where += f" at {named('budget', [job.budgets[column] for column in columns])}"
-    remedy = " Try it without --float32." if job.network.weights.dtype == np.float32 else ""
+    remedy = _precision_remedy(job)
     if status >= Status.OVERLOADED:
         missed = explain_violations(job, plans, *np.argwhere(affected)[0])
         which = " for the first of these" if affected.sum() > 1 else ""
@@ -40,6 +45,25 @@ def explain_failures(job: Job, plans: Plans) -> list[str]:
     """A message for each way in which a scenario was left without a sound plan."""
     codes = np.unique(plans.status[~plans.usable])
     return [*(explain_status(job, plans, Status(code)) for code in codes), *_diverged(job, plans)]
+
+
+def explain_study_failures(job: Job, summary: Summary) -> list[str]:
+    """A message for each cause of failure, at the largest budget where it struck."""
+    messages = {}
+    for plans in summary.budgets:
+        for cause, labels in plans.failed.items():
+            where = named("scenario", labels)
+            if len(job.budgets) > 1:
+                times = sum(cause in each.failed for each in summary.budgets)
+                where += f" at budget {plans.budget}" + ", and at smaller budgets" * (times > 1)
+            if cause == DIVERGED:
+                messages[cause] = _DIVERGED.format(where)
+                continue
+            status = Status[cause]
+            nearest = " The table has the nearest plan, and what it misses."
+            remedy = nearest if status >= Status.OVERLOADED else _precision_remedy(job)
+            messages[cause] = f"{cause} in {where}: {_CAUSES.get(status, status.message)}{remedy}"
+    return list(messages.values())
 
 
 def all_notes(job: Job, plans: Plans) -> list[str]:
@@ -60,12 +84,11 @@ def all_notes(job: Job, plans: Plans) -> list[str]:
 
 def _diverged(job: Job, plans: Plans) -> list[str]:
     affected = (plans.planned.diverged & plans.found).any(axis=1)
-    if not affected.any():
-        return []
-    return [
-        f"The AC sweep diverged for every plan tried in {_scenarios(job, affected)}: the load may "
-        "be more than the feeder can carry. The plan given is the linear loss model's."
-    ]
+    return [_DIVERGED.format(_scenarios(job, affected))] if affected.any() else []
+
+
+def _precision_remedy(job: Job) -> str:
+    return " Try it without --float32." if job.network.weights.dtype == np.float32 else ""
 
 
 def _scenarios(job: Job, mask: Bool[np.ndarray, " scenarios"]) -> str:

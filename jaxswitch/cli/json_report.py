@@ -1,25 +1,52 @@
-"""The report for a program."""
+"""The reports for a program."""
 
 import json
 from itertools import compress
+from typing import Any
+
+from jax.sharding import Mesh
 
 from ..study.job import Job
 from ..study.plans import Plans
 from ..study.records import finite, plan_records
+from ..study.summary import AtBudget, Summary
 from .failures import all_notes
 
 _FORMAT = 1
 
 
-def json_report(job: Job, plans: Plans, *, device: str, seconds: float) -> str:
+def solve_report(job: Job, plans: Plans, mesh: Mesh, seconds: float) -> str:
     found = plans.found
     scenarios = []
     for row, column, record in plan_records(job, plans):
         opened = list(compress(job.case.edge_labels, ~plans.closed[row, column]))
-        name = job.scenario_labels[row]
-        figures = {field: finite(value) for field, value in record.items()}
+        name, figures = job.scenario_labels[row], _all_finite(record)
         scenarios.append({"name": name, **figures, "open": opened if found[row, column] else None})
-    report = {
+    return _report(job, mesh, seconds, {"notes": all_notes(job, plans), "scenarios": scenarios})
+
+
+def study_report(job: Job, summary: Summary, mesh: Mesh, seconds: float) -> str:
+    def at_budget(plans: AtBudget) -> dict[str, Any]:
+        return {
+            "budget": plans.budget,
+            "num_plans": plans.num_plans,
+            "statuses": plans.statuses,
+            "failed": plans.failed,
+            "spread": {name: spread._asdict() for name, spread in plans.spread.items()},
+            "times_closed": plans.times_closed.tolist(),
+        }
+
+    findings = {
+        "notes": job.notes,
+        "num_scenarios": summary.num_scenarios,
+        "edges": job.case.edge_labels,
+        "budgets": [_all_finite(at_budget(plans)) for plans in summary.budgets],
+    }
+    return _report(job, mesh, seconds, findings)
+
+
+def _report(job: Job, mesh: Mesh, seconds: float, findings: dict[str, Any]) -> str:
+    heading = {
         "format": _FORMAT,
         "network": {
             "name": job.case.name,
@@ -33,9 +60,14 @@ def json_report(job: Job, plans: Plans, *, device: str, seconds: float) -> str:
         "aggregate": job.aggregate_name,
         "seed": job.seed,
         "precision": job.network.weights.dtype.name,
-        "device": device,
+        "device": mesh.devices[0].device_kind,
+        "num_devices": mesh.size,
         "seconds": round(seconds, 3),
-        "notes": all_notes(job, plans),
-        "scenarios": scenarios,
     }
-    return json.dumps(report, allow_nan=False)
+    return json.dumps(heading | findings, allow_nan=False)
+
+
+def _all_finite(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {name: _all_finite(each) for name, each in value.items()}
+    return list(map(_all_finite, value)) if isinstance(value, tuple) else finite(value)

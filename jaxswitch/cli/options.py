@@ -1,50 +1,66 @@
-"""The commands, their options and their help. Nothing here imports JAX until a command runs."""
+"""The options that `solve` and `study` share, and their help."""
 
+import inspect
 import os
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any, overload
 
-import typer
 from typer import Argument, Option
 
-from .. import __version__
-from .request import Combine, Fixed, Method, Minimise, Mismatch, Request
+from .request import Fixed, Method, Minimise, Mismatch, Request
 from .sweep import parse_sweep
 
-app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["-h", "--help"]})
+NetworkName = Annotated[
+    str,
+    Argument(
+        metavar="NETWORK",
+        help="A MATPOWER case (.m or .mat), a table of edges, a folder of edges and demands, or a "
+        "name such as ieee118 or pglib:case1354_pegase.",
+    ),
+]
+DemandsName = Annotated[
+    str | None,
+    Option(
+        metavar="FILE",
+        help="A table with a column for each scenario, a .npy array with a row for each, or a "
+        "MATPOWER table of hourly loads.",
+    ),
+]
+JsonFlag = Annotated[bool, Option("--json", help="Print JSON in place of the summary.")]
 
 _LARGEST_INDEX = 2**32 - 1  # random keys are made from 32 bits
 
 
-def _print_version(wanted: bool) -> None:
-    if wanted:
-        print(f"jaxswitch {__version__}")
-        raise typer.Exit
+def takes_request(command: Callable[..., None]) -> Callable[..., None]:
+    """Show Typer the shared options in place of a command's first argument, which gathers them."""
+    shared = inspect.signature(_request).parameters
+    _, *own = inspect.signature(command).parameters.values()
+
+    def gather(**options: Any) -> None:
+        request = _request(**{name: options.pop(name) for name in shared})
+        command(request, **options)
+
+    parameters = [*shared.values(), *own]
+    gather.__name__, gather.__doc__ = command.__name__, command.__doc__
+    gather.__annotations__ = {each.name: each.annotation for each in parameters}
+    gather.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    return gather
 
 
-@app.callback()
-def jaxswitch(
-    version: Annotated[
-        bool, Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
-    ] = False,
-) -> None:
-    """Choose which edges of a network to close, with a proof of how good the choice is."""
+@overload
+def checked_path(option: str, text: str) -> Path: ...
+@overload
+def checked_path(option: str, text: None) -> None: ...
+def checked_path(option: str, text: str | None) -> Path | None:
+    if text == "":  # an unset shell variable must not come to mean the current folder
+        raise ValueError(f"the path after {option} is empty")
+    return None if text is None else Path(os.path.expanduser(text))
 
 
-@app.command(epilog="Example: jaxswitch solve ieee118 --extra 17 --scenarios 256")
-def solve(
-    network: Annotated[
-        str,
-        Argument(
-            metavar="NETWORK",
-            help="A MATPOWER case (.m or .mat), a CSV file of edges, a folder with edges.csv and "
-            "demands.csv, or the bundled example, ieee118.",
-        ),
-    ],
-    demands: Annotated[
-        str | None,
-        Option(metavar="FILE", help="A CSV file of demands, with a column for each scenario."),
-    ] = None,
+def _request(
+    network: NetworkName,
+    demands: DemandsName = None,
     budget: Annotated[
         str | None,
         Option(
@@ -82,13 +98,6 @@ def solve(
             "or the squared drops weighted by the edges' gamma column."
         ),
     ] = Minimise.CONGESTION,
-    aggregate: Annotated[
-        Combine | None, Option(help="Find one plan for all scenarios, and judge it by this.")
-    ] = None,
-    cvar_level: Annotated[
-        float | None,
-        Option(metavar="A", help="CVaR is the mean of the worst 1 - A. By default A is 0.9."),
-    ] = None,
     line_limits: Annotated[
         bool, Option("--line-limits", help="Keep every flow within its edge's capacity.")
     ] = False,
@@ -130,22 +139,19 @@ def solve(
         int | None,
         Option(metavar="N", min=1, help="Work on N plans at once. The default suits the device."),
     ] = None,
-    as_json: Annotated[bool, Option("--json", help="Print JSON in place of the summary.")] = False,
-    out: Annotated[
-        str | None, Option(metavar="DIR", help="Write the full results here, as CSV tables.")
+    as_json: JsonFlag = False,
+    plot: Annotated[
+        str | None, Option(metavar="FILE", help="Draw the results in a .png, .pdf or .svg file.")
     ] = None,
-) -> None:
-    """Find the plan of least congestion within a budget of closed edges."""
-    request = Request(
+) -> Request:
+    return Request(
         network=network,
-        demands=_path("--demands", demands),
+        demands=checked_path("--demands", demands),
         mismatch=mismatch,
         budgets=None if budget is None else parse_sweep("--budget", budget),
         extras=None if extra is None else parse_sweep("--extra", extra),
         radial=radial,
         fixed=fixed,
-        aggregate=aggregate,
-        cvar_level=cvar_level,
         objective=objective,
         line_limits=line_limits,
         min_connectivity=min_connectivity,
@@ -158,14 +164,5 @@ def solve(
         float32=float32,
         chunk_size=chunk_size,
         as_json=as_json,
-        out=_path("--out", out),
+        plot=checked_path("--plot", plot),
     )
-    from .solve import run_solve  # loads JAX
-
-    raise typer.Exit(run_solve(request))
-
-
-def _path(option: str, text: str | None) -> Path | None:
-    if text == "":  # an unset shell variable must not come to mean the current folder
-        raise ValueError(f"the path after {option} is empty")
-    return None if text is None else Path(os.path.expanduser(text))

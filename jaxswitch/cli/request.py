@@ -4,6 +4,7 @@ import dataclasses
 import enum
 import math
 import os
+import re
 from pathlib import Path
 
 
@@ -39,7 +40,7 @@ class Minimise(enum.StrEnum):
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Request:
-    """The options of `jaxswitch solve`. `None` stands for one that was not given."""
+    """The options of `solve` and `study`. `None` stands for one that was not given."""
 
     network: str
     demands: Path | None
@@ -48,8 +49,6 @@ class Request:
     extras: tuple[int, ...] | None
     radial: bool
     fixed: Fixed | None
-    aggregate: Combine | None
-    cvar_level: float | None
     objective: Minimise
     line_limits: bool
     min_connectivity: float | None
@@ -62,7 +61,9 @@ class Request:
     float32: bool
     chunk_size: int | None
     as_json: bool
-    out: Path | None
+    plot: Path | None
+    aggregate: Combine | None = None
+    cvar_level: float | None = None
 
     @property
     def inputs(self) -> tuple[Path, ...]:
@@ -108,3 +109,25 @@ class Request:
         if self.objective == Minimise.KIRCHHOFF:
             loads = "--demands", "--mismatch generators", "--scenarios", "--aggregate"
             self.refuse_with("--objective kirchhoff, having no demands,", *loads, "--line-limits")
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Cluster:
+    """How this process finds the others of a study, if there are any."""
+
+    detect: bool
+    coordinator: str | None
+    num_processes: int | None
+    process_id: int | None
+
+    def __post_init__(self) -> None:
+        if (self.coordinator, self.num_processes, self.process_id) == (None, None, None):
+            return
+        if self.coordinator is None or self.num_processes is None or self.process_id is None:
+            raise ValueError("give --coordinator, --num-processes and --process-id together")
+        if self.detect:
+            raise ValueError("--distributed finds the coordinator itself; give one or the other")
+        if not re.fullmatch(r".+:[0-9]{1,5}", self.coordinator):
+            raise ValueError(f"--coordinator takes HOST:PORT, not {self.coordinator!r}")
+        if self.process_id >= self.num_processes:
+            raise ValueError("--process-id counts from 0, so it must be below --num-processes")

@@ -1,69 +1,83 @@
 """`jaxswitch solve`: read, compute, report."""
 
-import contextlib
 import time
-from collections.abc import Iterator
+from pathlib import Path
 
 import jax
 import numpy as np
+from jax.sharding import Mesh
 
+from ..io import write_matpower
+from ..io.matpower.writing import check_destination
 from ..study.batches import solve_in_batches
 from ..study.devices import scenario_mesh
 from ..study.job import Job
-from ..study.plans import Plans
+from ..study.plans import Details, Plans
 from ..study.progress import progress_bar
 from .failures import all_notes, explain_failures
+from .figures import check_figure, save_figure, solve_panels
 from .folder import AppendRows, results_folder
-from .json_report import json_report
+from .json_report import solve_report
+from .precision import float64_allowed
 from .preparation import prepare_job
 from .request import Request
 from .summary import print_summary
 from .tables import batch_rows, note_rows
-from .terminal import complain
-
-_SCENARIO_FAILED = 1
+from .terminal import exit_code
 
 
-def run_solve(request: Request) -> int:
+@float64_allowed()
+def run_solve(request: Request, *, out: Path | None, new_case: Path | None, overwrite: bool) -> int:
     """Do what was asked, and return the exit code."""
     started = time.perf_counter()
-    with _float64_allowed():
-        job = prepare_job(request)
-        if request.out is None:
-            plans = _compute(job, None)
-        else:
-            with results_folder(request.out, request.inputs) as append:
-                plans = _compute(job, append)
-                append(note_rows(all_notes(job, plans)))
+    check_figure(request.plot)
+    job = prepare_job(request)
+    if new_case is not None:
+        _check_one_plan(job)
+        check_destination(job.case, new_case, overwrite=overwrite)
 
-    device, seconds = jax.devices()[0].device_kind, time.perf_counter() - started
-    if request.as_json:
-        print(json_report(job, plans, device=device, seconds=seconds))
+    mesh = scenario_mesh(None, len(job.scenario_labels))
+    if out is None:
+        plans, first = _compute(job, mesh, None)
     else:
-        print_summary(job, plans, out=request.out, device=device, seconds=seconds)
+        with results_folder(out, request.inputs) as append:
+            plans, first = _compute(job, mesh, append)
+            append(note_rows(all_notes(job, plans)))
+
+    seconds = time.perf_counter() - started
+    if request.as_json:
+        print(solve_report(job, plans, mesh, seconds))
+    else:
+        print_summary(job, plans, mesh, seconds, out)
     failures = explain_failures(job, plans)
-    for failure in failures:
-        complain(failure)
-    return _SCENARIO_FAILED if failures else 0
+    if new_case is not None and failures:
+        failures.append(f"{new_case} was not written, since there is no sound plan.")
+    code = exit_code(failures)
+    if new_case is not None and not failures:
+        write_matpower(job.case, plans.closed[0, 0], new_case, overwrite=overwrite)
+    if request.plot is not None:
+        save_figure(request.plot, solve_panels(job, plans, first))
+    return code
 
 
-def _compute(job: Job, append: AppendRows | None) -> Plans:
-    parts, total = [], len(job.scenario_labels)
+def _compute(job: Job, mesh: Mesh, append: AppendRows | None) -> tuple[Plans, Details]:
+    """All the plans, and the details of the first batch."""
+    parts: list[Plans] = []
+    total = len(job.scenario_labels)
     with progress_bar(total) as advance:
-        for batch in solve_in_batches(job, scenario_mesh(None, total), [range(total)]):
+        for batch in solve_in_batches(job, mesh, [range(total)]):
             if append is not None:
                 append(batch_rows(job, batch))
+            if not parts:
+                first = batch.details
             parts.append(batch.plans)
             advance(len(batch.scenarios))
-    return jax.tree.map(lambda *fields: np.concatenate(fields), *parts)
+    return jax.tree.map(lambda *fields: np.concatenate(fields), *parts), first
 
 
-@contextlib.contextmanager
-def _float64_allowed() -> Iterator[None]:
-    """Files are read in float64 at either precision, so that both pose the same problem."""
-    before = jax.config.read("jax_enable_x64")
-    jax.config.update("jax_enable_x64", True)
-    try:
-        yield
-    finally:
-        jax.config.update("jax_enable_x64", before)
+def _check_one_plan(job: Job) -> None:
+    if (num_plans := len(job.scenario_labels) * len(job.budgets)) > 1:
+        raise ValueError(
+            f"--write-case takes one plan, but there would be {num_plans:,}; give one budget, and "
+            "one scenario or --aggregate"
+        )

@@ -1,11 +1,11 @@
-"""The report for a person."""
+"""The report of `solve`, for a person."""
 
-import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 
 import jax
 import numpy as np
+from jax.sharding import Mesh
 from jaxtyping import Float
 from rich.table import Table
 
@@ -14,49 +14,29 @@ from ..objectives.aggregates import CVaR
 from ..status import Status
 from ..study.job import Job
 from ..study.plans import Plans
+from . import blocks
+from .blocks import Line, capitalised, columns, labelled, number
 from .comparison import comparison_lines
 from .failures import all_notes, explain_status
-from .terminal import plain_console, printable
-
-Line = tuple[str, str]
-
-_MOST_EDGES_SHOWN = 12
-_OBJECTIVES = {
-    "congestion": "congestion",
-    "loss": "congestion",
-    "loading": "squared loadings",
-    "kirchhoff": "Kirchhoff index",
-    "gamma": "gamma objective",
-}
 
 
-def print_summary(job: Job, plans: Plans, *, out: Path | None, device: str, seconds: float) -> None:
+def print_summary(job: Job, plans: Plans, mesh: Mesh, seconds: float, out: Path | None) -> None:
     # Figures in one table cover the same scenarios, or they couldn't be compared.
     complete = plans.usable.all(axis=1)
     solved = jax.tree.map(lambda field: field[complete], plans)
-    blocks = [_labelled(_opening_lines(job, plans))]
+    parts = [labelled(_opening_lines(job, plans))]
     if complete.any():
-        blocks.append(_figures(job, solved))
+        parts.append(_figures(job, solved))
         if len(job.budgets) > 1:
-            blocks.append(_sweep(job, solved))
-        blocks.append(_labelled(_switching_lines(job, solved)))
-    blocks.append(_labelled(_closing_lines(job, out, device, seconds)))
-
-    console = plain_console(sys.stdout)
-    with console.capture() as capture:
-        for block in blocks:
-            console.print(block)
-            console.print()
-    print("\n".join(line.rstrip() for line in capture.get().rstrip().splitlines()))
+            parts.append(_sweep(job, solved))
+        parts.append(labelled(_switching_lines(job, solved)))
+    more = "More", "--out DIR or --json gives every plan in full"
+    last = more if out is None else ("Tables", str(out))
+    blocks.print_blocks([*parts, labelled([*blocks.machine_lines(job, mesh, seconds), last])])
 
 
 def _opening_lines(job: Job, plans: Plans) -> Iterator[Line]:
-    network = job.network
-    size = f"{count(network.num_nodes, 'node')}, {count(network.num_edges, 'edge')}"
-    yield "Network", f"{job.case.name}: {size}, {network.num_fixed:,} fixed"
-    if len(job.budgets) == 1:
-        backbone = f"the backbone's {network.min_budget:,} and {job.extras[0]:,} extra"
-        yield "Budget", f"{count(job.budgets[0], 'closed edge')}: {backbone}"
+    yield from blocks.problem_lines(job)
     total, failed = len(job.scenario_labels), np.count_nonzero(~plans.usable.all(axis=1))
     if total > 1 or failed:
         left_out = f", of which {failed:,} failed and are in no figure here" if failed else ""
@@ -81,39 +61,35 @@ def _figures(job: Job, plans: Plans) -> Table:
     if len(job.budgets) == 1:
         rows |= {"Plan": plans.congestion, "Lower bound": plans.lower_bound, "Gap": plans.gap}
 
-    several, name = len(plans.status) > 1, _OBJECTIVES[job.objective_name]
+    several, name = len(plans.status) > 1, blocks.figure_name(job)
     statistics = (np.mean, np.min, np.max) if several else (np.mean,)
-    table = _columns(
-        [name[0].upper() + name[1:], *(["mean", "lowest", "highest"] if several else [""])]
-    )
+    table = columns([capitalised(name), *(["mean", "lowest", "highest"] if several else [""])])
     table.columns[0].justify = "left"
     for title, values in rows.items():
         style = ".2%" if title == "Gap" else "#.6g"
-        cells = [_number(statistic(values.astype(float)), style) for statistic in statistics]
+        cells = [number(statistic(values.astype(float)), style) for statistic in statistics]
         table.add_row(title, *cells, style="bold" if title == "Plan" else None)
     return table
 
 
 def _sweep(job: Job, plans: Plans) -> Table:
     mean = "Mean " if len(plans.status) > 1 else ""
-    titles = (mean + title for title in (_OBJECTIVES[job.objective_name], "bound", "gap"))
-    figures = [title[0].upper() + title[1:] for title in titles]
-    table = _columns(["Extra", "Budget", *figures, "Saved per edge"])
+    titles = (mean + title for title in (blocks.figure_name(job), "bound", "gap"))
+    figures = map(capitalised, titles)
+    table = columns(["Extra", "Budget", *figures, "Saved per edge"])
     congestion, bound, gap = (
         values.mean(axis=0, dtype=float)
         for values in (plans.congestion, plans.lower_bound, plans.gap)
     )
     for index, budget in enumerate(job.budgets):
         added = job.usable_budgets[index] - job.usable_budgets[max(index - 1, 0)]
-        saved = (
-            _number((congestion[index - 1] - congestion[index]) / added, "#.4g") if added else ""
-        )
+        saved = number((congestion[index - 1] - congestion[index]) / added, "#.4g") if added else ""
         table.add_row(
             f"{job.extras[index]:,}",
             f"{budget:,}",
-            _number(congestion[index], "#.6g"),
-            _number(bound[index], "#.6g"),
-            _number(gap[index], ".2%"),
+            number(congestion[index], "#.6g"),
+            number(bound[index], "#.6g"),
+            number(gap[index], ".2%"),
             saved,
         )
     return table
@@ -137,7 +113,7 @@ def _action_lines(
     """The edges that the action applies to, given in what share of the scenarios it does."""
 
     def line(names: list[str], when: str) -> str:
-        return f"{count(len(names), 'edge')}{when}: {listing(names, _MOST_EDGES_SHOWN)}"
+        return f"{count(len(names), 'edge')}{when}: {listing(names, blocks.MOST_EDGES_SHOWN)}"
 
     always = [job.edge_name(edge) for edge in np.flatnonzero(share == 1).tolist()]
     sometimes = [
@@ -151,32 +127,3 @@ def _action_lines(
         yield action, line(sometimes, " in some scenarios")
     if not (always or sometimes):
         yield action, "nothing"
-
-
-def _closing_lines(job: Job, out: Path | None, device: str, seconds: float) -> Iterator[Line]:
-    yield "Device", f"{device}, {job.network.weights.dtype.name}"
-    yield "Time", f"{seconds:,.1f} s, compilation included"
-    if out is None:
-        yield "More", "--out DIR or --json gives every plan in full"
-    else:
-        yield "Tables", str(out)
-
-
-def _labelled(lines: Iterable[Line]) -> Table:
-    table = Table.grid(padding=(0, 2))
-    table.add_column(style="bold", min_width=len("Scenarios"), no_wrap=True)
-    table.add_column(overflow="fold")
-    for label, text in lines:
-        table.add_row(label, printable(text, sys.stdout))
-    return table
-
-
-def _columns(titles: Sequence[str]) -> Table:
-    table = Table(box=None, pad_edge=False)
-    for title in titles:
-        table.add_column(title, justify="right", overflow="fold")  # never cut digits off
-    return table
-
-
-def _number(value: float, style: str) -> str:
-    return "not solved" if np.isnan(value) else format(value, style)

@@ -1,9 +1,12 @@
 """Writing to a terminal. Text from files and arguments is shown, and never interpreted."""
 
 import sys
+from collections.abc import Sequence
 from typing import TextIO
 
 from rich.console import Console
+
+SCENARIO_FAILED = 1
 
 
 def plain_console(stream: TextIO) -> Console:
@@ -21,3 +24,10 @@ def printable(text: str, stream: TextIO) -> str:
 
 def complain(message: str) -> None:
     print(f"error: {printable(message, sys.stderr)}", file=sys.stderr)
+
+
+def exit_code(failures: Sequence[str]) -> int:
+    """Complain of each failure, and return the code that says whether there was any."""
+    for failure in failures:
+        complain(failure)
+    return SCENARIO_FAILED if failures else 0

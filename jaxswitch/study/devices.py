@@ -46,7 +46,11 @@ def scatter(
 ) -> Shaped[Array, "rows ..."]:
     """`read(rows)`, split among the devices. Each host reads only its own share."""
     shape, sharding = (len(rows), *read(rows[:1]).shape[1:]), NamedSharding(mesh, _SPLIT)
-    return jax.make_array_from_callback(shape, sharding, lambda index: read(rows[index[0]]))
+
+    def share(index: Any) -> np.ndarray:
+        return read(rows[index[0]])
+
+    return jax.make_array_from_callback(shape, sharding, share)
 
 
 @eqx.filter_jit

@@ -137,5 +137,5 @@ class Job:
         """Demands that all round to zero would pass for a scenario with none."""
         peaks = np.concatenate([np.abs(block).max((1, 2)) for block in self.given_in_blocks()])
         if (lost := np.flatnonzero((peaks > 0) & (peaks < np.finfo(np.float32).tiny ** 0.5))).size:
-            scenarios = named("scenario", [self._given_labels[row] for row in lost])
+            scenarios = named("scenario", [self._given_labels[row] for row in lost.tolist()])
             raise ValueError(f"the demands of {scenarios} are too small for float32; use float64")

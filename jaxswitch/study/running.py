@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import jax
+from jax.sharding import Mesh
 from jaxtyping import ArrayLike
 
 from ..io.case import Case
@@ -84,14 +85,12 @@ def run(
         else arguments.checked_count(chunk_size, "chunk_size"),
         remarks=(),
     )
-    return run_job(job, arguments.checked_folder(folder), devices=devices, progress=progress)
+    mesh = scenario_mesh(devices, len(job.scenario_labels))
+    return run_job(job, arguments.checked_folder(folder), mesh, progress=progress)
 
 
-def run_job(
-    job: Job, folder: Path, *, devices: Sequence[jax.Device] | None = None, progress: bool = True
-) -> Summary:
+def run_job(job: Job, folder: Path, mesh: Mesh, *, progress: bool = True) -> Summary:
     total = len(job.scenario_labels)
-    mesh = scenario_mesh(devices, total)
     identity, *others = from_each_host(mesh, partial(identify, job))
     sizes = from_each_host(mesh, lambda: {"chunks": (job.chunk_size, batch_size(job, mesh.size))})
     for process, other in enumerate(others, start=1):

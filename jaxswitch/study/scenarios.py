@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, PRNGKeyArray, UInt32
+from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray, UInt32
 
 from ..network import Network
 from .job import LOAD_FACTORS
@@ -14,7 +14,7 @@ Scenarios = tuple[Float[Array, "scenarios loads nodes"], PRNGKeyArray]
 
 class Source(NamedTuple):
     network: Network
-    seed: UInt32[Array, ""]
+    seed: UInt32[ArrayLike, ""]
     vary: bool
     of_feeder: bool
 

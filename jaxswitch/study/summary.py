@@ -58,6 +58,17 @@ class AtBudget:
     def share_closed(self) -> Float[np.ndarray, " edges"]:
         return self.times_closed / (self.num_plans or np.nan)
 
+    @property
+    def without_plan(self) -> set[Label]:
+        """The scenarios that count in no figure."""
+        return {
+            label for cause, labels in self.failed.items() if cause != DIVERGED for label in labels
+        }
+
+    def mean(self, figure: str) -> float:
+        """It is NaN where no plan has this figure."""
+        return self.spread[figure].mean if figure in self.spread else np.nan
+
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Summary:

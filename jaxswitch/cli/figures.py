@@ -1,0 +1,139 @@
+"""`--plot`: one figure, with a panel for each picture that the results allow."""
+
+import io
+import os
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jaxtyping import Float
+
+from .. import plot
+from ..extras import require
+from ..history import convergence
+from ..io.wording import count, refusal
+from ..relaxation.frank_wolfe import FrankWolfe
+from ..relaxation.multiplicative import Multiplicative
+from ..study.job import Job
+from ..study.plans import Details, Plans
+from ..study.summary import Summary
+from .blocks import figure_name
+
+_SUFFIXES = (".png", ".pdf", ".svg")
+_WIDTH = 9.0
+
+
+class Panel(NamedTuple):
+    title: str
+    height: float  # in inches
+    draw: Callable[..., Any]  # takes `ax`
+
+
+def check_figure(path: Path | None) -> None:
+    """Refuse before the work what `save_figure` would refuse after it."""
+    if path is None:
+        return
+    if path.suffix.lower() not in _SUFFIXES or path.is_dir():
+        raise refusal(path, "--plot takes a file that ends in .png, .pdf or .svg")
+    if not path.parent.is_dir():
+        raise refusal(path, "its folder does not exist")
+    if not os.access(path if path.exists() else path.parent, os.W_OK):
+        raise refusal(path, "it cannot be written")
+    require("matplotlib", "plot")
+
+
+def save_figure(path: Path, panels: Sequence[Panel]) -> None:
+    """Without a plan there is nothing to draw, and the figure says so in place of an older one."""
+    panels = panels or [Panel("There is no plan to draw.", 1, lambda ax: ax.set_axis_off())]
+    heights = [panel.height for panel in panels]
+    figure = require("matplotlib.figure", "plot").Figure(
+        (_WIDTH, sum(heights)), layout="constrained"
+    )
+    frames = figure.subfigures(len(panels), squeeze=False, height_ratios=heights)
+    for panel, frame in zip(panels, frames.flat, strict=True):
+        frame.suptitle(panel.title, parse_math=False)
+        panel.draw(ax=frame.subplots())
+    content = io.BytesIO()
+    figure.savefig(content, format=path.suffix[1:].lower(), dpi=130)
+    try:
+        path.write_bytes(content.getvalue())
+    except OSError as error:
+        raise refusal(path, f"it cannot be written ({error.strerror})") from error
+
+
+def solve_panels(job: Job, plans: Plans, first: Details) -> list[Panel]:
+    """The first scenario in detail, and the others in sum. All but a sweep show the last budget."""
+    panels, usable = [], plans.usable
+    if usable[0, -1]:
+        first = jax.device_get(first)
+        panels.append(_network(job, plans, first))
+        is_plain = job.aim.objective is None and len(job.load_labels) == 1
+        if is_plain and first.demands is not None:
+            panels.append(_convergence(job, first.demands[0, 0]))
+    # A mean is over the same scenarios at every budget that has a plan.
+    solved = usable.any(axis=0)
+    complete = usable[:, solved].all(axis=1) & solved.any()
+    if len(job.budgets) > 1 and complete.any():
+        curves = (figure[complete].mean(0) for figure in (plans.congestion, plans.lower_bound))
+        panels.append(_tradeoff(job, complete.sum(), *np.where(solved, list(curves), np.nan)))
+    if (closed := plans.closed[usable[:, -1], -1]).shape[0] > 1:
+        panels.append(_frequency(job, len(closed), closed.mean(axis=0)))
+    return panels
+
+
+def study_panels(job: Job, summary: Summary) -> list[Panel]:
+    panels, last = [], summary.budgets[-1]
+    if last.num_plans:
+        panels.append(_frequency(job, last.num_plans, last.share_closed))
+    fullest = max(summary.budgets, key=lambda each: each.num_plans)
+    if len(job.budgets) > 1 and fullest.num_plans:
+        # A mean over other scenarios could not be compared, so it leaves a gap.
+        alike = [each.without_plan == fullest.without_plan for each in summary.budgets]
+        curves = [
+            [each.mean(name) for each in summary.budgets] for name in ("congestion", "lower_bound")
+        ]
+        panels.append(_tradeoff(job, fullest.num_plans, *np.where(alike, curves, np.nan)))
+    return panels
+
+
+def _network(job: Job, plans: Plans, first: Details) -> Panel:
+    case = job.case
+    # Of several loads, a feeder's first is its active power. An aggregate has no one flow.
+    flows = None if first.flows is None or job.aim.aggregate else first.flows[0, -1, 0]
+    labels = {"node_labels": case.node_labels, "edge_labels": case.edge_labels}
+    draw = partial(plot.plan, job.network, plans.closed[0, -1], flows, **labels)  # type: ignore[arg-type]
+    title = (
+        f"{case.name}: the plan for scenario {job.scenario_labels[0]}, budget {job.budgets[-1]:,}"
+    )
+    return Panel(title, _WIDTH, draw)
+
+
+def _convergence(job: Job, demands: Float[Any, " nodes"]) -> Panel:
+    history = convergence(
+        job.network,
+        demands,
+        budget=job.usable_budgets[-1],
+        tolerance=job.tolerance,
+        method=FrankWolfe() if job.as_in_paper else Multiplicative(),
+    )
+    return Panel("Its relaxation", 4, partial(plot.convergence, *history))
+
+
+def _tradeoff(job: Job, num_scenarios: int, *curves: Float[np.ndarray, " budgets"]) -> Panel:
+    def draw(ax: Any) -> None:
+        plot.tradeoff(np.array(job.usable_budgets), *curves, ax=ax).set_ylabel(figure_name(job))
+
+    mean = f": the mean of {count(num_scenarios, 'scenario')}" if num_scenarios > 1 else ""
+    return Panel(f"What each budget buys{mean}", 4, draw)
+
+
+def _frequency(job: Job, num_plans: int, shares: Float[np.ndarray, " edges"]) -> Panel:
+    draw = partial(
+        plot.frequency, shares, fixed=job.network.fixed, edge_labels=job.case.edge_labels
+    )
+    return Panel(
+        f"Switchable edges in {count(num_plans, 'plan')}, budget {job.budgets[-1]:,}", 6, draw
+    )

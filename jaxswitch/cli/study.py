@@ -1,0 +1,65 @@
+"""`jaxswitch study`: read, compute whatever the folder lacks, report."""
+
+import sys
+import time
+from pathlib import Path
+
+import jax
+
+from ..extras import require
+from ..study.devices import leads, scenario_mesh
+from ..study.running import run_job
+from .failures import explain_study_failures
+from .figures import check_figure, save_figure, study_panels
+from .json_report import study_report
+from .precision import float64_allowed
+from .preparation import prepare_job
+from .request import Cluster, Request
+from .study_summary import print_study_summary
+from .terminal import SCENARIO_FAILED, exit_code
+
+
+@float64_allowed()
+def run_study(request: Request, folder: Path, cluster: Cluster) -> int:
+    """Do what was asked, and return the exit code."""
+    started = time.perf_counter()
+    require("pyarrow", "study")
+    check_figure(request.plot)
+    _join(cluster)
+    job = prepare_job(request)
+    mesh = scenario_mesh(None, len(job.scenario_labels))
+    try:
+        summary = run_job(job, folder, mesh)
+    except KeyboardInterrupt:
+        print("Interrupted. Run the same command to resume the study.", file=sys.stderr)
+        raise
+
+    failures, seconds = explain_study_failures(job, summary), time.perf_counter() - started
+    if not leads(mesh):
+        return SCENARIO_FAILED if failures else 0
+    if request.as_json:
+        print(study_report(job, summary, mesh, seconds))
+    else:
+        print_study_summary(job, summary, mesh, seconds, folder)
+    code = exit_code(failures)
+    if request.plot is not None:
+        save_figure(request.plot, study_panels(job, summary))
+    return code
+
+
+def _join(cluster: Cluster) -> None:
+    if cluster.coordinator is not None:
+        jax.distributed.initialize(
+            cluster.coordinator,
+            cluster.num_processes,
+            cluster.process_id,
+            cluster_detection_method="deactivate",
+        )
+    elif cluster.detect:
+        try:
+            jax.distributed.initialize()
+        except ValueError as error:
+            raise ValueError(
+                f"--distributed found no cluster ({error}); start the processes with Slurm or Open "
+                "MPI, or give --coordinator, --num-processes and --process-id in its place"
+            ) from error
