@@ -5,8 +5,9 @@ import os
 import jax
 
 from ..io.case import Case
-from ..io.matpower.losses import loss_case
+from ..io.matpower.losses import Circuit, loss_case
 from ..io.reading import read_tables, warn_of_notes
+from ..network import Network
 from .feeder import Feeder
 
 
@@ -18,5 +19,9 @@ def read_feeder(path: str | os.PathLike[str]) -> tuple[Case, Feeder]:
     """
     case, circuit = loss_case(read_tables(path))
     warn_of_notes(case)
+    return case, build_feeder(case.network, circuit)
+
+
+def build_feeder(network: Network, circuit: Circuit) -> Feeder:
     num_sources = int((circuit.source_voltage > 0).sum())
-    return case, Feeder(case.network, num_sources, **jax.device_put(circuit._asdict()))
+    return Feeder(network, num_sources, **jax.device_put(circuit._asdict()))

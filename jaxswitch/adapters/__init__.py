@@ -1,0 +1,24 @@
+"""Cases from other libraries' networks, and plans applied to copies of them.
+
+Each library is an extra, imported when it is first used.
+"""
+
+from .epanet.cases import apply_to_wntr, from_wntr
+from .networkx import from_networkx, to_networkx
+from .pandapower.cases import feeder_from_pandapower, from_pandapower
+from .pandapower.switching import apply_to_pandapower
+from .pypsa.cases import apply_to_pypsa, from_pypsa
+from .sparse import from_scipy
+
+__all__ = [
+    "apply_to_pandapower",
+    "apply_to_pypsa",
+    "apply_to_wntr",
+    "feeder_from_pandapower",
+    "from_networkx",
+    "from_pandapower",
+    "from_pypsa",
+    "from_scipy",
+    "from_wntr",
+    "to_networkx",
+]

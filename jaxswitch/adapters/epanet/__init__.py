@@ -1,0 +1,1 @@
+"""EPANET water networks, through wntr."""

@@ -1,0 +1,58 @@
+"""Power grids pass through MATPOWER's tables, so that one set of formulas serves them all."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import ArrayLike
+
+from ..io.case import Case, Label
+from ..io.matpower import columns
+from ..io.matpower.dc import dc_case
+from ..io.matpower.tables import Matrix, Table, Tables
+
+_WIDTH = 13  # enough for the columns that the models use
+
+
+class Rows(NamedTuple):
+    """A MATPOWER table, and what notes and errors call each row."""
+
+    values: Matrix
+    labels: Sequence[Label]
+
+
+def rows(labels: Sequence[Label], filled: Mapping[int, ArrayLike]) -> Rows:
+    """A table of zeros, but for these columns."""
+    values = np.zeros((len(labels), _WIDTH))
+    for column, cells in filled.items():
+        values[:, column] = cells
+    return Rows(values, labels)
+
+
+def as_tables(name: str, base_mva: float, *, bus: Rows, gen: Rows, branch: Rows) -> Tables:
+    path = Path(name)
+    tables = {
+        title: Table(path, f"MATPOWER {title}", part.values, np.array(part.labels, object), None)
+        for title, part in {"bus": bus, "gen": gen, "branch": branch}.items()
+    }
+    return Tables(path=path, base_mva=base_mva, others={}, **tables)
+
+
+def dc_model(tables: Tables) -> Case:
+    case = dc_case(tables, demands_file=None, share_mismatch=False, refuse_negative=False)
+    return with_bus_labels(case, tables)
+
+
+def with_bus_labels(case: Case, tables: Tables) -> Case:
+    """The case with its buses' own labels in place of their numbers."""
+    label = dict(zip(tables.bus.values[:, columns.BUS_I], tables.bus.rows, strict=True))
+    return dataclasses.replace(
+        case,
+        name=str(tables.path),
+        node_labels=tuple(label[bus] for bus in case.node_labels),
+        node_of={label[bus]: node for bus, node in case.node_of.items()},
+        edge_ends=tuple((label[start], label[end]) for start, end in case.edge_ends),
+        path=None,
+    )

@@ -1,0 +1,117 @@
+"""A net's buses and branches: their labels, and the switches that open them."""
+
+from collections import Counter, defaultdict
+from typing import TYPE_CHECKING, NamedTuple
+
+from ...extras import require
+from ...io.case import Label
+from ..checks import check_type
+
+if TYPE_CHECKING:
+    from pandapower import pandapowerNet
+    from pandas import DataFrame
+
+_SWITCHED = {"l": "line", "t": "trafo", "t3": "trafo3w"}
+_ENDS = {
+    "line": ("from_bus", "to_bus"),
+    "trafo": ("hv_bus", "lv_bus"),
+    "impedance": ("from_bus", "to_bus"),
+    "switch": ("bus", "element"),
+}
+
+
+class Branch(NamedTuple):
+    """A line, a transformer or one of its three windings, an impedance, or a bus-bus switch."""
+
+    table: str
+    element: int  # its index in that table
+    label: Label
+    ends: tuple[Label, Label]
+    switches: tuple[int, ...]
+    in_service: bool
+    closed: bool
+
+    @property
+    def has_two_ends(self) -> bool:
+        """Whether taking its element out of service opens this branch and nothing else."""
+        return self.table in _ENDS
+
+
+def check_net(net: object) -> None:
+    check_type(net, require("pandapower", "pandapower").pandapowerNet, "a pandapower net")
+
+
+def bus_labels(net: "pandapowerNet") -> dict[int, Label]:
+    """Each bus's name, if every bus has its own. Otherwise, its index."""
+    names = _own_names(net.bus)
+    return names if len(names) == len(net.bus) else {bus: bus for bus in net.bus.index.tolist()}
+
+
+def inner_bus(table: str, element: int) -> str:
+    """The label of a three-winding transformer's star point, or of an xward's source."""
+    return f"{table} {element} inner"
+
+
+def list_branches(net: "pandapowerNet") -> list[Branch]:
+    """Every branch, in the order of pandapower's conversion."""
+    bus, switches = bus_labels(net), defaultdict(list)
+    for switch in net.switch.itertuples():
+        element = (_SWITCHED[switch.et], switch.element) if switch.et != "b" else None
+        switches[element or ("switch", switch.Index)].append(switch)
+
+    def describe(table: str, side: str | None = None) -> list[Branch]:
+        frame = net.switch[net.switch.et == "b"] if table == "switch" else net[table]
+        names, branches = _own_names(frame), []
+        for element, row in frame.to_dict("index").items():
+            name, own = names.get(element), switches[table, element]
+            label = name if isinstance(name, str) else f"{table} {element}"
+            ends = _ends(table, element, row, side, bus)
+            own = [switch for switch in own if side is None or switch.bus == row[f"{side}_bus"]]
+            in_service = bool(row.get("in_service", True))
+            branches.append(
+                Branch(
+                    table=table,
+                    element=element,
+                    label=f"{label} {side}" if side else label,
+                    ends=ends,
+                    switches=tuple(switch.Index for switch in own),
+                    in_service=in_service,
+                    closed=in_service and all(switch.closed for switch in own),
+                )
+            )
+        return branches
+
+    windings = [branch for side in ("hv", "mv", "lv") for branch in describe("trafo3w", side)]
+    branches = [*describe("line"), *describe("trafo"), *windings, *describe("impedance")]
+    branches += [*describe("xward"), *describe("switch")]
+    uses = Counter(branch.label for branch in branches)
+    return [
+        each._replace(label=f"{each.label} ({each.table} {each.element})")
+        if uses[each.label] > 1
+        else each
+        for each in branches
+    ]
+
+
+def _ends(
+    table: str, element: int, row: dict, side: str | None, bus: dict[int, Label]
+) -> tuple[Label, Label]:
+    try:
+        if table in _ENDS:
+            start, end = _ENDS[table]
+            return bus[row[start]], bus[row[end]]
+        outer, inner = bus[row[f"{side}_bus" if side else "bus"]], inner_bus(table, element)
+    except KeyError as error:
+        raise ValueError(f"{table} {element} ends at bus {error}, which the net lacks.") from None
+    return (inner, outer) if side in ("mv", "lv") else (outer, inner)
+
+
+def _own_names(frame: "DataFrame") -> dict[int, Label]:
+    """The names that one row alone has."""
+    names = {
+        index: name if isinstance(name, int) else str(name)
+        for index, name in frame.name.dropna().to_dict().items()
+        if name != ""
+    }
+    uses = Counter(names.values())
+    return {index: name for index, name in names.items() if uses[name] == 1}

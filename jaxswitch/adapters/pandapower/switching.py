@@ -1,0 +1,38 @@
+"""A plan, as operations on a net."""
+
+import copy
+from typing import TYPE_CHECKING
+
+from jaxtyping import ArrayLike, Bool
+
+from ...extras import require
+from ...io.case import Case
+from ..checks import check_origin, checked_plan
+from .elements import check_net, list_branches
+
+if TYPE_CHECKING:
+    from pandapower import pandapowerNet
+
+
+def apply_to_pandapower(
+    net: "pandapowerNet", case: Case, closed: Bool[ArrayLike, " edges"]
+) -> "pandapowerNet":
+    """A copy of the net that `case` came from, under one plan and with no results.
+
+    To open a branch, its first switch opens; one without a switch goes out of service. To close a
+    branch, all its switches close and it goes into service. Other branches are left as they are.
+    """
+    check_net(net)
+    branches = {branch.label: branch for branch in list_branches(net)}
+    check_origin(case, {label: branch.ends for label, branch in branches.items()})
+    net = copy.deepcopy(net)
+    for label, close in zip(case.edge_labels, checked_plan(case, closed), strict=True):
+        branch = branches[label]
+        if close == branch.closed:
+            continue
+        net.switch.loc[list(branch.switches if close else branch.switches[:1]), "closed"] = close
+        if not (branch.in_service and branch.switches):
+            net[branch.table].loc[branch.element, "in_service"] = close
+    require("pandapower.toolbox", "pandapower").clear_result_tables(net)
+    net.converged = net.OPF_converged = False
+    return net

@@ -1,0 +1,1 @@
+"""PyPSA networks: in with snapshots as scenarios, and out with a plan applied."""

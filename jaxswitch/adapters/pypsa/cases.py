@@ -1,0 +1,154 @@
+"""A network's lines and transformers as edges, and a plan as their `active` flags."""
+
+import copy
+import dataclasses
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+from jaxtyping import ArrayLike, Bool
+
+from ...extras import require
+from ...io.balancing import sum_by
+from ...io.case import Case
+from ...io.matpower import columns
+from ...io.matpower.tables import Tables
+from ...io.reading import warn_of_notes
+from ...planning.forests import label_components
+from ..checks import check_choice, check_origin, check_type, checked_plan, refuse_any
+from ..grids import as_tables, dc_model, rows
+from .injections import balanced, bus_positions, net_injections
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+    from pypsa import Network
+
+Dispatch = Literal["set", "optimised"] | None
+
+_BRANCHES = ("Line", "Transformer")
+
+
+def from_pypsa(n: "Network", *, dispatch: Dispatch = None) -> Case:
+    """The DC model of a network, as `lpf` has it, in MW. Each snapshot is a scenario.
+
+    Args:
+        dispatch: `"set"` takes every `p_set`, as `lpf` does. `"optimised"` takes the results and
+            capacities that `optimize` found, and is the default once it has run.
+    """
+    case = pypsa_case(n, dispatch)
+    warn_of_notes(case)
+    return case
+
+
+def apply_to_pypsa(n: "Network", case: Case, closed: Bool[ArrayLike, " edges"]) -> "Network":
+    """A copy of the network that `case` came from, in which the closed branches alone are active.
+
+    The copy keeps its dispatch. The old flows on lines and transformers are removed.
+    """
+    n = _working_copy(n)
+    branches = _branches(n)
+    check_origin(case, {each.Index: (each.bus0, each.bus1) for each in branches.itertuples()})
+    branches.loc[list(case.edge_labels), "active"] = checked_plan(case, closed)
+    for kind in _BRANCHES:
+        component = n.components[kind]
+        component.static["active"] = branches.active[branches.kind == kind].to_numpy(bool)
+        for flow in ("p0", "p1", "q0", "q1"):
+            component.dynamic[flow] = component.dynamic[flow].iloc[:, :0]
+    return n
+
+
+def pypsa_case(n: "Network", dispatch: Dispatch = None) -> Case:
+    check_choice(dispatch, "dispatch", ("set", "optimised"))
+    n = _working_copy(n)
+    if dispatch == "optimised" and not n.is_solved:
+        raise ValueError("The network has no optimised dispatch. Call `optimize` first.")
+    optimised = n.is_solved and dispatch != "set"
+    notes = ["Took the optimised dispatch, not `p_set`."] if optimised and not dispatch else []
+    n.calculate_dependent_values()
+    branches = _branches(n)
+    branches["rating"], rating_notes = _ratings(n, branches, optimised)
+    case = dc_model(_unloaded_tables(n, branches))
+
+    node = np.array(list(case.node_of.values()))
+    component = np.asarray(case.network.component)[node]
+    power, balance_notes = balanced(n, net_injections(n, optimised), component)
+    demands = sum_by(node, power, case.network.num_nodes)
+    notes += [*case.notes, *rating_notes, *balance_notes, *_structure_notes(n, case)]
+    return dataclasses.replace(
+        case,
+        demands=demands if len(demands) > 1 else demands[0],
+        scenario_labels=tuple(s if isinstance(s, int) else str(s) for s in n.snapshots.tolist()),
+        notes=tuple(notes),
+    )
+
+
+def _working_copy(n: "Network") -> "Network":
+    check_type(n, require("pypsa", "pypsa").Network, "a PyPSA network")
+    if n.has_scenarios or n.has_periods:
+        raise ValueError(
+            "The network has stochastic scenarios or investment periods, so it is several grids. "
+            "Build a network of one of them."
+        )
+    # A solver's model cannot be copied, so `n.copy()` refuses a network that was just optimised.
+    return copy.deepcopy(n, {id(n._model): None})
+
+
+def _branches(n: "Network") -> "DataFrame":
+    """Lines and then transformers, indexed by label. Their kinds tell namesakes apart."""
+    frames = [n.components[kind].static.assign(kind=kind) for kind in _BRANCHES]
+    if all(frame.empty for frame in frames):
+        raise ValueError("The network has no line or transformer. Links are not edges.")
+    branches = require("pandas", "pypsa").concat([frame for frame in frames if len(frame)])
+    if not branches.index.is_unique:
+        branches.index = branches.kind + " " + branches.index
+    return branches
+
+
+def _ratings(n: "Network", branches: "DataFrame", optimised: bool) -> tuple[np.ndarray, list[str]]:
+    shares = np.hstack([n.get_switchable_as_dense(kind, "s_max_pu") for kind in _BRANCHES])
+    built = branches.s_nom_opt.where(optimised & branches.s_nom_extendable, branches.s_nom)
+    ratings = np.nan_to_num(built.to_numpy(float) * shares.min(axis=0), posinf=0)
+    notes = []
+    if (shares != shares[0]).any():
+        notes.append("Where `s_max_pu` varies, the capacity is the least over all snapshots.")
+    if ((ratings == 0) & (built != np.inf)).any() and ratings.any():
+        notes.append("A branch whose capacity is zero counts as having no limit.")
+    return ratings, notes
+
+
+def _unloaded_tables(n: "Network", branches: "DataFrame") -> Tables:
+    start, end = (bus_positions(n, branches[end], "branch") for end in ("bus0", "bus1"))
+    is_dc = n.buses.carrier.to_numpy()[start] == "DC"
+    impedance = np.where(is_dc, branches.r_pu_eff, branches.x_pu_eff)
+    rule = "The impedance per unit must be finite, which needs a `v_nom` or an `s_nom`"
+    refuse_any(~np.isfinite(impedance), "branch", branches.index, rule)
+    branch = {
+        columns.F_BUS: start,
+        columns.T_BUS: end,
+        columns.BR_X: impedance,
+        columns.RATE_A: branches.rating,
+        columns.SHIFT: np.nan_to_num(branches.get("phase_shift", 0)),
+        columns.BR_STATUS: branches.active,
+    }
+    kind = np.full(len(n.buses), columns.PQ)
+    kind[0] = columns.REF  # any one will do, since the tables hold no load
+    bus = {columns.BUS_I: np.arange(len(kind)), columns.BUS_TYPE: kind}
+    return as_tables(
+        n.name or "network",
+        1.0,
+        bus=rows(n.buses.index, bus),
+        gen=rows([1], {columns.GEN_STATUS: 1}),
+        branch=rows(branches.index, branch),
+    )
+
+
+def _structure_notes(n: "Network", case: Case) -> list[str]:
+    network, notes = case.network, []
+    if any(n.components[kind].static.active.any() for kind in n.controllable_branch_components):
+        notes.append("Links and processes inject their power at their buses, and are not edges.")
+    ends = np.asarray(network.source)[case.closed], np.asarray(network.target)[case.closed]
+    if label_components(*ends, network.num_nodes)[0] > network.num_components:
+        notes.append(
+            "Inactive branches split the network today, and `lpf` gives each part a slack bus. "
+            "Here they share one, and every plan connects them."
+        )
+    return notes
