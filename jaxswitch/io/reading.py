@@ -1,23 +1,32 @@
 """`read`: find the file, and hand it to the reader for its format."""
 
+import dataclasses
 import os
 import warnings
 from pathlib import Path
 from typing import Literal, TypeAlias
 
+import numpy as np
+
+from .balancing import Nodes
 from .case import Case, CaseWarning
+from .foreign import read_epanet, read_pandapower, read_pypsa
 from .locating import locate
 from .matpower.dc import dc_case
 from .matpower.mat import read_mat
 from .matpower.script import read_script
 from .matpower.tables import Tables
+from .matrix_market import read_matrix_market
+from .tables.demands import read_demands
 from .tables.edge_list import read_edge_list, read_folder
 from .tables.frame import is_frame
 from .tables.opening import TABLE_SUFFIXES, Frame, Source, find_table
 from .wording import refusal
 
 _MATPOWER_READERS = {".m": read_script, ".mat": read_mat}
-_SUFFIXES = (*_MATPOWER_READERS, *TABLE_SUFFIXES)
+_MODEL_READERS = {".json": read_pandapower, ".nc": read_pypsa, ".inp": read_epanet}
+_OTHER_READERS = {**_MODEL_READERS, ".mtx": read_matrix_market}
+_FORMATS = ".m, .mat, .csv, .tsv, .xlsx, .parquet, .mtx, .json, .nc or .inp"
 
 _Given: TypeAlias = "str | os.PathLike[str] | Frame"
 
@@ -32,18 +41,20 @@ def read(
     """Read a network and its demands.
 
     Args:
-        path: a MATPOWER case (`.m` or `.mat`), a CSV file of edges, a folder that holds
-            `edges.csv` and `demands.csv`, or the name of the bundled example, `"ieee118"`.
-        demands: a CSV file of demands, with a column for each scenario. It replaces any demands
-            that `path` holds. `False` reads CSV tables of edges alone, with zero demands.
+        path: a MATPOWER case (`.m`, `.mat`); a table of edges (CSV, Excel, Parquet, a DataFrame);
+            a folder or workbook that holds `edges` and `demands`; a Matrix Market file; a file of
+            pandapower (`.json`), PyPSA (`.nc`) or EPANET (`.inp`); or a name, such as `"ieee118"`,
+            `"matpower:case33bw"` or `"pglib:case1354_pegase"`.
+        demands: a table, a `.npy` file or a MATPOWER table of changes. It replaces any demands
+            that `path` holds. `False` reads a table of edges or a matrix alone, with zero demands.
         mismatch: who makes up the difference between a MATPOWER case's generation and its load:
             the reference bus, or all generators in proportion to their capacity.
         negative_reactance: whether a MATPOWER branch with negative reactance counts by its
             magnitude, or is an error.
 
     Raises:
-        ValueError: a file is missing, malformed or ambiguous. The message names the file, the
-            line and the cause.
+        ValueError: a file is missing, malformed, ambiguous or too large. The message names the
+            file, the line and the cause.
 
     Each of the case's notes is also issued as a `CaseWarning`.
 
@@ -54,28 +65,35 @@ def read(
     _check_choice("negative_reactance", negative_reactance, ("magnitude", "refuse"))
     source = _located(path)
     loads = None if demands is None or demands is False else _located(demands)
-    is_matpower = _suffix(source) in _MATPOWER_READERS
+    suffix = _suffix(source)
     balances = loads is None or _suffix(loads) in _MATPOWER_READERS
-    if mismatch != "reference" and not (is_matpower and balances):
+    if mismatch != "reference" and not (suffix in _MATPOWER_READERS and balances):
         raise ValueError("generators can share the mismatch only of a MATPOWER case's own demands")
-    if isinstance(source, Path) and source.is_file() and _suffix(source) not in _SUFFIXES:
-        raise refusal(source, "unknown format; give a .m, .mat or .csv file, or a folder")
-    if demands is None and not is_matpower:
+    if negative_reactance != "magnitude" and suffix in _MODEL_READERS:
+        raise ValueError("negative reactances can be refused only in a MATPOWER case")
+    if demands is None and _holds_no_model(source):
         loads = _own_demands(source)
 
     if not isinstance(source, Path):
         case = read_edge_list(source, loads, name="edges")
-    elif is_matpower:
+    elif source.is_dir():
+        case = read_folder(source, loads)
+    elif suffix in TABLE_SUFFIXES:
+        case = read_edge_list(source, loads, name=source.stem)
+    elif suffix in _MATPOWER_READERS:
         case = dc_case(
             read_tables(source),
             demands_file=loads,
             share_mismatch=mismatch == "generators",
             refuse_negative=negative_reactance == "refuse",
         )
-    elif source.is_dir():
-        case = read_folder(source, loads)
+    elif suffix in _OTHER_READERS:
+        case = _OTHER_READERS[suffix](source)
+        case = case if loads is None else _with_demands(case, loads)
+    elif suffix == ".raw":
+        raise refusal(source, "PSS/E files are not read; use MATPOWER's psse2mpc and savecase")
     else:
-        case = read_edge_list(source, loads, name=source.stem)
+        raise refusal(source, f"unknown format; give a folder, or a {_FORMATS} file")
 
     warn_of_notes(case)
     return case
@@ -88,8 +106,7 @@ def is_matpower_case(path: str | os.PathLike[str]) -> bool:
 def needs_demands(path: str | os.PathLike[str]) -> bool:
     """Whether this holds edges alone."""
     source = locate(path)
-    is_table = source.is_dir() or _suffix(source) in TABLE_SUFFIXES
-    return is_table and find_table(source, "demands") is None
+    return _holds_no_model(source) and find_table(source, "demands") is None
 
 
 def read_tables(path: str | os.PathLike[str]) -> Tables:
@@ -117,6 +134,21 @@ def _suffix(source: Source) -> str:
     return source.suffix.lower() if isinstance(source, Path) and not source.is_dir() else ""
 
 
+def _holds_no_model(source: Source) -> bool:
+    """Whether this is a plain graph, whose demands come in a table of their own."""
+    is_file = isinstance(source, Path) and not source.is_dir()
+    return not is_file or _suffix(source) in (*TABLE_SUFFIXES, ".mtx")
+
+
+def _with_demands(case: Case, source: Source) -> Case:
+    values, labels, notes = read_demands(
+        source, Nodes(case.node_of, np.asarray(case.network.component))
+    )
+    return dataclasses.replace(
+        case, demands=values, scenario_labels=labels, notes=(*case.notes, *notes)
+    )
+
+
 def _own_demands(source: Source) -> Path:
     if isinstance(source, Path) and source.is_dir():
         return find_table(source, "demands") or source / "demands.csv"
@@ -124,7 +156,7 @@ def _own_demands(source: Source) -> Path:
         return own
     raise refusal(
         source if isinstance(source, Path) else "the DataFrame of edges",
-        "a table of edges needs a file of demands too (demands= or --demands); "
+        "it holds only edges, and needs a file of demands too (demands= or --demands); "
         "or give a folder or a workbook that holds both 'edges' and 'demands'",
     )
 
