@@ -63,8 +63,7 @@ def list_branches(net: "pandapowerNet") -> list[Branch]:
         frame = net.switch[net.switch.et == "b"] if table == "switch" else net[table]
         names, branches = _own_names(frame), []
         for element, row in frame.to_dict("index").items():
-            name, own = names.get(element), switches[table, element]
-            label = name if isinstance(name, str) else f"{table} {element}"
+            label, own = names.get(element, f"{table} {element}"), switches[table, element]
             ends = _ends(table, element, row, side, bus)
             own = [switch for switch in own if side is None or switch.bus == row[f"{side}_bus"]]
             in_service = bool(row.get("in_service", True))
