@@ -32,17 +32,18 @@ class Panel(NamedTuple):
     draw: Callable[..., Any]  # takes `ax`
 
 
-def check_figure(path: Path | None) -> None:
-    """Refuse before the work what `save_figure` would refuse after it."""
+def check_figure(path: Path | None, results: Path | None) -> None:
+    """Refuse before the work what `save_figure` would after it, when the results have a folder."""
     if path is None:
         return
+    require("matplotlib", "plot")
     if path.suffix.lower() not in _SUFFIXES or path.is_dir():
         raise refusal(path, "--plot takes a file that ends in .png, .pdf or .svg")
-    if not path.parent.is_dir():
+    if path.parent.is_dir():
+        if not os.access(path if path.exists() else path.parent, os.W_OK):
+            raise refusal(path, "it cannot be written")
+    elif results is None or path.parent.resolve() != results.resolve():
         raise refusal(path, "its folder does not exist")
-    if not os.access(path if path.exists() else path.parent, os.W_OK):
-        raise refusal(path, "it cannot be written")
-    require("matplotlib", "plot")
 
 
 def save_figure(path: Path, panels: Sequence[Panel]) -> None:

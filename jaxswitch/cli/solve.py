@@ -1,6 +1,7 @@
 """`jaxswitch solve`: read, compute, report."""
 
 import time
+from contextlib import nullcontext
 from pathlib import Path
 
 import jax
@@ -9,6 +10,7 @@ from jax.sharding import Mesh
 
 from ..io import write_matpower
 from ..io.matpower.writing import check_destination
+from ..limits import check_memory
 from ..study.batches import solve_in_batches
 from ..study.devices import scenario_mesh
 from ..study.job import Job
@@ -30,18 +32,15 @@ from .terminal import exit_code
 def run_solve(request: Request, *, out: Path | None, new_case: Path | None, overwrite: bool) -> int:
     """Do what was asked, and return the exit code."""
     started = time.perf_counter()
-    check_figure(request.plot)
+    check_figure(request.plot, out)
     job = prepare_job(request)
-    if new_case is not None:
-        _check_one_plan(job)
-        check_destination(job.case, new_case, overwrite=overwrite)
-
+    _check_number_of_plans(job, only_one=new_case is not None)
     mesh = scenario_mesh(None, len(job.scenario_labels))
-    if out is None:
-        plans, first = _compute(job, mesh, None)
-    else:
-        with results_folder(out, request.inputs) as append:
-            plans, first = _compute(job, mesh, append)
+    with nullcontext() if out is None else results_folder(out, request.inputs) as append:
+        if new_case is not None:  # only now, since it may lie in the folder of results
+            check_destination(job.case, new_case, overwrite=overwrite)
+        plans, first = _compute(job, mesh, append)
+        if append is not None:
             append(note_rows(all_notes(job, plans)))
 
     seconds = time.perf_counter() - started
@@ -75,8 +74,11 @@ def _compute(job: Job, mesh: Mesh, append: AppendRows | None) -> tuple[Plans, De
     return jax.tree.map(lambda *fields: np.concatenate(fields), *parts), first
 
 
-def _check_one_plan(job: Job) -> None:
-    if (num_plans := len(job.scenario_labels) * len(job.budgets)) > 1:
+def _check_number_of_plans(job: Job, *, only_one: bool) -> None:
+    num_plans = len(job.scenario_labels) * len(job.budgets)
+    held = 2 * num_plans * job.network.num_edges  # their switches, in parts and then joined
+    check_memory(held, f"jaxswitch study would stream these {num_plans:,} plans. Holding them")
+    if only_one and num_plans > 1:
         raise ValueError(
             f"--write-case takes one plan, but there would be {num_plans:,}; give one budget, and "
             "one scenario or --aggregate"

@@ -2,12 +2,13 @@
 
 import sys
 import time
+from functools import partial
 from pathlib import Path
 
 import jax
 
 from ..extras import require
-from ..study.devices import leads, scenario_mesh
+from ..study.devices import from_leader, leads, scenario_mesh
 from ..study.running import run_job
 from .failures import explain_study_failures
 from .figures import check_figure, save_figure, study_panels
@@ -24,10 +25,10 @@ def run_study(request: Request, folder: Path, cluster: Cluster) -> int:
     """Do what was asked, and return the exit code."""
     started = time.perf_counter()
     require("pyarrow", "study")
-    check_figure(request.plot)
     _join(cluster)
     job = prepare_job(request)
     mesh = scenario_mesh(None, len(job.scenario_labels))
+    from_leader(mesh, partial(check_figure, request.plot, folder))
     try:
         summary = run_job(job, folder, mesh)
     except KeyboardInterrupt:

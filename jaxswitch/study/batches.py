@@ -8,9 +8,11 @@ from jax.sharding import Mesh
 from jaxtyping import Float, Int, UInt32
 
 from ..batching import default_chunk_size
+from ..io.wording import count
+from ..limits import check_memory, scenario_bytes
 from .devices import gather, on_each_device, replicate, scatter
 from .job import Job
-from .kernel import Settings, solve_batch
+from .kernel import Baselines, Settings, solve_batch
 from .plans import Details, Plans
 from .scenarios import Source, draw_scenarios
 
@@ -22,7 +24,7 @@ class Batch(NamedTuple):
 
 
 def solve_in_batches(job: Job, mesh: Mesh, wanted: Iterable[range]) -> Iterator[Batch]:
-    size, settings = batch_size(job, mesh.size), replicate(mesh, _settings(job))
+    size, settings = batch_size(job, mesh), replicate(mesh, _settings(job))
     source = Source(
         settings.network,
         replicate(mesh, np.array(job.seed, np.uint32)),
@@ -50,22 +52,29 @@ def solve_in_batches(job: Job, mesh: Mesh, wanted: Iterable[range]) -> Iterator[
             yield Batch(scenarios, gather(mesh, plans, len(scenarios)), details)
 
 
-def batch_size(job: Job, num_devices: int) -> int:
+def batch_size(job: Job, mesh: Mesh) -> int:
     """About a chunk of plans for each device, in as even a split as leaves the least padding."""
-    chunk_size = job.chunk_size or default_chunk_size(job.network.topology)
-    share = -(-len(job.scenario_labels) // num_devices)
+    topology, num_loads = job.network.topology, len(job.load_labels)
+    chunk_size = job.chunk_size or default_chunk_size(topology, num_loads)
+    share = -(-len(job.scenario_labels) // mesh.size)
     num_batches = -(-share // max(1, chunk_size // len(job.budgets)))
-    return -(-share // num_batches) * num_devices
+    each = -(-share // num_batches)
+    # An accelerator refuses what it can't hold, where a host would swap or kill the process.
+    if mesh.devices[0].platform == "cpu":
+        at_once = min(chunk_size, each * len(job.budgets)) * len(mesh.local_devices)
+        loads = f" for {num_loads:,} loads" if num_loads > 1 else ""
+        what = f"A chunk of {count(at_once, 'plan')}{loads}"
+        check_memory(at_once * scenario_bytes(topology, num_loads), what)
+    return each * mesh.size
 
 
 def _settings(job: Job) -> Settings:
     network, dtype = job.network, job.network.weights.dtype
-    baselines = np.stack([network.backbone, np.ones(network.num_edges, bool), job.case.closed])
     return Settings(
         network=network,
         budgets=np.array(job.usable_budgets, dtype),
         tolerance=np.array(job.tolerance, dtype),
-        baselines=baselines,
+        baselines=Baselines(network.backbone, np.ones(network.num_edges, bool), job.case.closed),
         capacities=np.array(job.case.capacities, dtype) if job.has_loading else None,
         feeder=job.feeder,
         aim=job.aim,

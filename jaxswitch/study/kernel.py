@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Bool, Float, PRNGKeyArray
+from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray, Shaped
 
 from ..feeders import Feeder, PowerFlow, power_flow, reconfigure_feeder
 from ..network import Network
@@ -22,13 +22,21 @@ from .scenarios import Scenarios
 Loads = Float[Array, "scenarios loads nodes"]
 
 
+class Baselines(NamedTuple):
+    """What a plan is compared with."""
+
+    backbone: Shaped[np.ndarray | Array, "..."]
+    all_closed: Shaped[np.ndarray | Array, "..."]
+    today: Shaped[np.ndarray | Array, "..."]
+
+
 class Settings(NamedTuple):
     """What all batches share. A new method, aim, effort or chunk size compiles the call again."""
 
     network: Network
     budgets: Float[np.ndarray | Array, " budgets"]
     tolerance: Float[np.ndarray | Array, ""]
-    baselines: Bool[np.ndarray | Array, "3 edges"]  # the backbone, all edges, and today's switches
+    baselines: Baselines  # their switches
     capacities: Float[ArrayLike, " edges"] | None
     feeder: Feeder | None
     aim: Aim
@@ -50,8 +58,8 @@ def solve_batch(settings: Settings, scenarios: Scenarios) -> tuple[Plans, Detail
         shape = (len(loads), len(settings.budgets), -1)
         potentials = result.potentials.reshape(*shape, network.num_nodes)
         flows = result.flows.reshape(*shape, network.num_edges)
-        baselines, baseline_flows = _baselines(network, demands, settings)
-        planned, today = _read(flows, capacities), _read(baseline_flows[:, -1], capacities)
+        values, baseline_flows = _judge(network, settings.baselines, demands, settings.aim)
+        planned, today = _read(flows, capacities), _read(baseline_flows.today, capacities)
     else:
         demands = jax.vmap(feeder.demands)(loads)
         result, state = reconfigure_feeder(
@@ -64,12 +72,12 @@ def solve_batch(settings: Settings, scenarios: Scenarios) -> tuple[Plans, Detail
             chunk_size=settings.chunk_size,
         )
         potentials, flows, voltages = result.potentials, result.flows, state.voltages
-        baselines, _ = _baselines(network, demands, settings)
+        values, _ = _judge(network, settings.baselines, demands, settings.aim)
         planned = _read_ac(state, capacities)
-        today = _read_ac(power_flow(feeder, settings.baselines[-1], loads), capacities)
+        today = _read_ac(power_flow(feeder, settings.baselines.today, loads), capacities)
 
     figures = result.congestion, result.lower_bound, result.gap, result.violations
-    plans = Plans._make((result.status, result.closed, planned, today, *figures, *baselines.T))
+    plans = Plans._make((result.status, result.closed, planned, today, *figures, *values))
     if isinstance(settings.aim.objective, Kirchhoff):
         return plans, Details(None, None, None, None)
     return plans, Details(demands, potentials, flows, voltages)
@@ -90,20 +98,24 @@ def _plan(network: Network, loads: Loads, keys: PRNGKeyArray, settings: Settings
     )
 
 
-def _baselines(
-    network: Network, loads: Loads, settings: Settings
-) -> tuple[Float[Array, "scenarios 3"], Float[Array, "scenarios 3 loads edges"]]:
-    """What the plans minimise, under each baseline, and the flows."""
-    aggregate, objective, _ = settings.aim
-    if isinstance(objective, Kirchhoff):
-        loads = objective.loads(network)[None]
-    switches, loads = settings.baselines[:, None], loads[:, None]
-    solution = solve_laplacian(network, switches, loads)
-    each = solution.congestion
-    if isinstance(objective, Objective):
-        each = objective.value(network, switches, loads)
-    values = jax.vmap(jax.vmap(aggregate or Sum()))(each)
-    return jnp.where(jnp.isinf(solution.congestion).any(-1), jnp.inf, values), solution.flows
+def _judge(
+    network: Network, baselines: Baselines, loads: Loads, aim: Aim
+) -> tuple[Baselines, Baselines]:
+    """For each scenario, the value of what the plans minimise, and the flows under each load."""
+    if isinstance(aim.objective, Kirchhoff):
+        loads = aim.objective.loads(network)[None]
+
+    def judge(switches: Array) -> tuple[Array, Array]:
+        solution = solve_laplacian(network, switches, loads)
+        by_load = solution.congestion
+        if isinstance(aim.objective, Objective):
+            by_load = aim.objective.value(network, switches, loads)
+        cuts_off_a_load = jnp.isinf(solution.congestion).any(-1)
+        values = jax.vmap(aim.aggregate or Sum())(by_load)
+        return jnp.where(cuts_off_a_load, jnp.inf, values), solution.flows
+
+    values, flows = jax.lax.map(judge, jnp.stack(baselines))
+    return Baselines(*values), Baselines(*flows)
 
 
 def _read(

@@ -92,7 +92,7 @@ def run(
 def run_job(job: Job, folder: Path, mesh: Mesh, *, progress: bool = True) -> Summary:
     total = len(job.scenario_labels)
     identity, *others = from_each_host(mesh, partial(identify, job))
-    sizes = from_each_host(mesh, lambda: {"chunks": (job.chunk_size, batch_size(job, mesh.size))})
+    sizes = from_each_host(mesh, lambda: {"chunks": (job.chunk_size, batch_size(job, mesh))})
     for process, other in enumerate(others, start=1):
         if changed := differences({**identity, **sizes[0]}, {**other, **sizes[process]}):
             raise ValueError(f"process 0 differs from process {process} in: {changed}")

@@ -1,5 +1,6 @@
 """What the command makes of its arguments, before it computes anything."""
 
+import os
 import re
 import subprocess
 import sys
@@ -9,20 +10,37 @@ import pytest
 import jaxswitch
 from jaxswitch.cli.sweep import parse_sweep
 
+EXTRAS = {"jax_md", "matplotlib", "networkx", "openpyxl", "pandapower", "pandas", "powerio"}
+EXTRAS |= {"pyarrow", "pypsa", "wntr"}
 
-@pytest.mark.parametrize("arguments", [["--help"], ["solve", "--help"]])
+
+def imported_by(*arguments):
+    command = [sys.executable, "-X", "importtime", *arguments]
+    environment = os.environ | {"JAX_COMPILATION_CACHE_DIR": ""}
+    process = subprocess.run(command, env=environment, capture_output=True, text=True, check=True)
+    return {
+        line.rpartition("|")[2].strip().partition(".")[0] for line in process.stderr.splitlines()
+    }
+
+
+@pytest.mark.parametrize("arguments", [["--help"], ["study", "--help"]])
 def test_help_does_not_import_jax(arguments):
-    command = [sys.executable, "-X", "importtime", "-m", "jaxswitch", *arguments]
-    process = subprocess.run(command, capture_output=True, text=True, check=True)
-    imported = {line.rpartition("|")[2].strip() for line in process.stderr.splitlines()}
-    assert "Usage" in process.stdout
+    imported = imported_by("-m", "jaxswitch", *arguments)
     assert "typer" in imported
-    assert "jax" not in imported
+    assert not imported & {"jax", *EXTRAS}
+
+
+def test_importing_loads_no_extra():
+    modules = "jaxswitch.study, jaxswitch.plot, jaxswitch.cli.solve, jaxswitch.cli.study"
+    imported = imported_by("-c", f"from jaxswitch import *; import {modules}")
+    assert "jax" in imported
+    assert not imported & EXTRAS
 
 
 def test_version_and_bare_command(run):
     assert run("--version") == (0, f"jaxswitch {jaxswitch.__version__}\n", "")
-    assert "solve" in run().out
+    assert all(command in run().out for command in ("info", "solve", "study"))
+    assert "--extra" in run("study", "--help").out
 
 
 @pytest.mark.parametrize(
@@ -67,6 +85,9 @@ def test_sweeps(text, counts):
         ("--extra 1 --mismatch generators", "MATPOWER"),
         ("--extra 1 --demands gone.csv --json", "gone.csv: there is no such file"),
         ("--extra 1 --out=", "--out is empty"),
+        ("--extra 1 --write-case new.m", "not read from a MATPOWER file"),
+        ("--extra 1 --overwrite", "applies to --write-case"),
+        ("--extra 0:999 --scenarios 4000000000", "jaxswitch study would stream .* GB"),
         ("--extra 1 --colour", "--colour"),
     ],
 )
