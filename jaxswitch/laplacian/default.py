@@ -34,9 +34,10 @@ def default_preconditioner(
     blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(find))
     on_trees = partial(solve_on_trees, jax.lax.cond(use_tree.any(), find, lambda: blank))
 
-    def either(residual: Vectors) -> Vectors:
-        return jnp.where(use_tree, on_trees(residual), eliminate(residual))
-
     # A scenario's own switches decide, and its batch pays for both only when it is mixed.
-    case = use_tree.any().astype(jnp.int32) + use_tree.all()
-    return partial(jax.lax.switch, case, [eliminate, either, on_trees])
+    def precondition(residual: Vectors) -> Vectors:
+        by_tree = jax.lax.cond(use_tree.any(), on_trees, jnp.zeros_like, residual)
+        by_plan = jax.lax.cond(use_tree.all(), jnp.zeros_like, eliminate, residual)
+        return jnp.where(use_tree, by_tree, by_plan)
+
+    return precondition

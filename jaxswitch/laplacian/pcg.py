@@ -168,6 +168,13 @@ class PCG(Solver):
         return solve
 
 
+def with_backbone_closed(solver: Solver) -> Solver:
+    """The default never turns to a tree then, and leaving that out halves the compilation."""
+    if isinstance(solver, PCG) and solver.preconditioner is None:
+        return dataclasses.replace(solver, preconditioner=Elimination())
+    return solver
+
+
 def _any_running(state: _State) -> Bool[Array, ""]:
     return state.running.any()
 

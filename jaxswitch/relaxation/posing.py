@@ -10,7 +10,7 @@ from jaxtyping import Array, Float, Int, Real
 from .. import diagnosis
 from ..batching import default_chunk_size
 from ..derivatives import constant
-from ..laplacian.pcg import Solver
+from ..laplacian.pcg import Solver, with_backbone_closed
 from ..network import Network, edge_values, float_input, is_concrete
 from ..objectives.aggregates import Aggregate
 from ..screening import first_status, input_faults
@@ -39,7 +39,7 @@ def pose(
         network=eqx.tree_at(lambda network: network.weights, network, weights),
         demands=jnp.where(valid, demands, 0).astype(dtype),
         allowance=(budget - network.num_fixed).astype(dtype),
-        solver=solver,
+        solver=with_backbone_closed(solver) if network.fixed_edges_span else solver,
         aggregate=aggregate,
         shares=aggregate.shares(len(demands)).astype(dtype),
     )
