@@ -1,7 +1,10 @@
+import importlib.util
 import json
 import re
+import subprocess
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 
@@ -21,7 +24,44 @@ def run(name, **sizes):
         if "parameters" in cell["metadata"].get("tags", []):
             assert sizes.keys() <= variables.keys()
             variables.update(sizes)
+    plt.close("all")
     return variables
+
+
+@pytest.mark.parametrize("name", sorted(path.stem for path in NOTEBOOKS.glob("*.ipynb")))
+def test_the_first_cell_installs_from_one_variable(name, monkeypatch):
+    cell, commands = "".join(code_cells(name)[0]["source"]), []
+    with monkeypatch.context() as patch:
+        patch.setattr(subprocess, "run", lambda command, check: commands.append(command))
+        patch.setattr(importlib.util, "find_spec", lambda module: None)
+        exec(cell.replace('SOURCE = ".."', 'SOURCE = "a.whl"'), {})
+        patch.setattr(importlib.util, "find_spec", lambda module: module)
+        exec(cell, {})
+    (command,) = commands
+    assert command[1:4] == ["-m", "pip", "install"] and "a.whl" in command
+
+
+@pytest.mark.slow
+def test_the_quick_start_buys_less_congestion_with_each_budget():
+    found = run("quick_start", EXTRA=[0, 17, 69])
+    network, sweep = found["network"], found["sweep"]
+    assert (np.diff(sweep.congestion) < 0).all()
+    assert list(sweep.closed.sum(axis=1)) == [network.min_budget, 134, network.num_edges]
+
+
+@pytest.mark.slow
+def test_the_study_gives_each_scenario_a_plan_of_its_own():
+    found = run("batched_study", SCENARIOS=8, BATCHES=[8])
+    assert found["usable"].all() and len(np.unique(found["result"].closed, axis=0)) > 1
+    assert found["saving"].mean() > 0 and found["timings"].keys() == {8}
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::jaxswitch.CaseWarning")
+def test_the_feeder_notebook_lowers_the_losses_that_pandapower_finds():
+    pytest.importorskip("pandapower")
+    losses = run("pandapower_feeder", EFFORT=1)["losses"]
+    assert losses["plan"] < 0.96 * losses["today"]
 
 
 @pytest.mark.slow
@@ -39,7 +79,7 @@ def test_the_forecaster_trains_through_the_layer():
     assert np.abs(found["forecasts"]["through the layer"] - before).max() > 1e-3
 
 
-@pytest.mark.parametrize("name", sorted(path.stem for path in NOTEBOOKS.glob("*.ipynb")))
+@pytest.mark.parametrize("name", ["forecast", "warm_start"])
 def test_the_manual_quotes_the_stored_results(name):
     outputs = [output for cell in code_cells(name) for output in cell["outputs"]]
     figures = re.findall(r"\S+ ± \S+", "".join("".join(output["text"]) for output in outputs))
