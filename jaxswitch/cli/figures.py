@@ -21,6 +21,7 @@ from ..study.job import Job
 from ..study.plans import Details, Plans
 from ..study.summary import Summary
 from .blocks import figure_name
+from .terminal import without_controls
 
 _SUFFIXES = (".png", ".pdf", ".svg")
 _WIDTH = 9.0
@@ -55,7 +56,7 @@ def save_figure(path: Path, panels: Sequence[Panel]) -> None:
     )
     frames = figure.subfigures(len(panels), squeeze=False, height_ratios=heights)
     for panel, frame in zip(panels, frames.flat, strict=True):
-        frame.suptitle(panel.title, parse_math=False)
+        frame.suptitle(without_controls(panel.title), parse_math=False)
         panel.draw(ax=frame.subplots())
     content = io.BytesIO()
     figure.savefig(content, format=path.suffix[1:].lower(), dpi=130)
@@ -104,8 +105,12 @@ def _network(job: Job, plans: Plans, first: Details) -> Panel:
     case = job.case
     # Of several loads, a feeder's first is its active power. An aggregate has no one flow.
     flows = None if first.flows is None or job.aim.aggregate else first.flows[0, -1, 0]
-    labels = {"node_labels": case.node_labels, "edge_labels": case.edge_labels}
-    draw = partial(plot.plan, job.network, plans.closed[0, -1], flows, **labels)  # type: ignore[arg-type]
+    nodes, edges = (
+        list(map(without_controls, each)) for each in (case.node_labels, case.edge_labels)
+    )
+    draw = partial(
+        plot.plan, job.network, plans.closed[0, -1], flows, node_labels=nodes, edge_labels=edges
+    )
     title = (
         f"{case.name}: the plan for scenario {job.scenario_labels[0]}, budget {job.budgets[-1]:,}"
     )
@@ -132,9 +137,8 @@ def _tradeoff(job: Job, num_scenarios: int, *curves: Float[np.ndarray, " budgets
 
 
 def _frequency(job: Job, num_plans: int, shares: Float[np.ndarray, " edges"]) -> Panel:
-    draw = partial(
-        plot.frequency, shares, fixed=job.network.fixed, edge_labels=job.case.edge_labels
-    )
+    edges = list(map(without_controls, job.case.edge_labels))
+    draw = partial(plot.frequency, shares, fixed=job.network.fixed, edge_labels=edges)
     return Panel(
         f"Switchable edges in {count(num_plans, 'plan')}, budget {job.budgets[-1]:,}", 6, draw
     )

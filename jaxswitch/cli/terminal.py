@@ -15,11 +15,14 @@ def plain_console(stream: TextIO) -> Console:
     return Console(file=stream, width=width, markup=False, emoji=False, highlight=False)
 
 
+def without_controls(text: object) -> str:
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in str(text))
+
+
 def printable(text: str, stream: TextIO) -> str:
     """Spell out control characters, and any others that the stream cannot encode."""
-    text = "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
     encoding = stream.encoding or "utf-8"
-    return text.encode(encoding, "backslashreplace").decode(encoding)
+    return without_controls(text).encode(encoding, "backslashreplace").decode(encoding)
 
 
 def complain(message: str) -> None:

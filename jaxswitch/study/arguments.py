@@ -39,6 +39,14 @@ def checked_case(case: Any, demands: Any) -> Case:
     return dataclasses.replace(case, demands=demands, scenario_labels=labels)
 
 
+def checked_network(case: Case, fixed: Any) -> Network:
+    if fixed is None:
+        return case.network
+    # A fused edge is no switch: the network was built with its ends as one node.
+    mask = validation.edge_mask(fixed, "fixed", case.network.num_edges)
+    return case.network.with_fixed(mask | case.fused)
+
+
 def checked_aim(objective: Any, constraints: Any) -> Aim:
     if not isinstance(objective, Objective | None):
         raise ValueError(

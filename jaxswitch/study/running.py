@@ -66,7 +66,7 @@ def run(
     """
     case = arguments.checked_case(case, demands)
     aim = arguments.checked_aim(objective, constraints)
-    network = case.network if fixed is None else case.network.with_fixed(fixed)
+    network = arguments.checked_network(case, fixed)
     job = Job(
         case=arguments.with_limits_of(aim, case),
         network=network,

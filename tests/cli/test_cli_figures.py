@@ -27,7 +27,9 @@ def test_a_sweep_of_scenarios_has_every_panel(sweep, town, drawn, tmp_path):
     assert path.read_bytes().startswith(b"\x89PNG")
     network, relaxation, tradeoff, shares = drawn.values()
     assert "town: the plan for scenario $a$, budget 6" in drawn
-    assert {"007", "=1+1", *first["open"]} <= {text.get_text() for text in network.texts}
+    assert {"007", "=1+1", r"[bold]x\x1b[31m", *first["open"]} <= {
+        text.get_text() for text in network.texts
+    }
     assert relaxation.lines[1].get_ydata()[-1] == pytest.approx(first["lower_bound"])
     means = [2.5 * town.optimum(extra) for extra in range(3)]
     assert tradeoff.lines[0].get_ydata() == pytest.approx(means)

@@ -11,7 +11,7 @@ import pytest
 import jaxswitch as jsw
 from jaxswitch import study
 from jaxswitch.io.scenarios import Scenarios
-from jaxswitch.study.arguments import checked_case
+from jaxswitch.study.arguments import checked_case, checked_network
 from tests.study import lattice
 from tests.study.lattice import BUDGETS, DEMANDS
 
@@ -86,6 +86,12 @@ def test_a_mapped_array_is_the_same_study(run, assert_whole, tmp_path):
     np.save(tmp_path / "demands.npy", DEMANDS)
     run(demands=np.load(tmp_path / "demands.npy", mmap_mode="r"))
     assert_whole()
+
+
+def test_a_fused_edge_stays_fixed():
+    edges, case = np.arange(24), checked_case(lattice.network(), DEMANDS)
+    network = checked_network(dataclasses.replace(case, fused=edges == 2), edges == 5)
+    assert np.flatnonzero(network.fixed).tolist() == [2, 5]
 
 
 def test_names_stay_text(run, folder):

@@ -80,7 +80,7 @@ def test_ctrl_c_keeps_every_finished_batch(folder, run, assert_whole, solved, mo
 @pytest.mark.parametrize("files_written", range(6))
 def test_a_full_disk_resumes(run, assert_whole, part_per_batch, solved, monkeypatch, files_written):
     full = OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
-    with monkeypatch.context() as patch, pytest.raises(OSError, match="space.*resume") as caught:
+    with monkeypatch.context() as patch, pytest.raises(OSError, match=r"space.*resume") as caught:
         fail_on_call(patch, os, "fsync", 2 * files_written + 1, full)
         run()
     assert caught.value.errno == errno.ENOSPC
