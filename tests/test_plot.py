@@ -49,6 +49,14 @@ def test_states_differ_by_more_than_colour(ax):
     assert len({(line.get_linestyle(), line.get_marker()) for line in handles}) == 3
 
 
+@pytest.mark.parametrize(
+    ("fixed", "plain"), [([1, 0, 0, 0, 0], "closed"), ([1, 1, 0, 0, 0], "fixed")]
+)
+def test_the_commoner_solid_state_has_no_mark(ax, fixed, plain):
+    handles = plot.plan(NETWORK.with_fixed(fixed), CLOSED, ax=ax).get_legend().legend_handles
+    assert [line.get_label() for line in handles if line.get_marker() == "none"] == [f"{plain} (2)"]
+
+
 def test_parallel_edges_bow_apart(ax):
     drawn = edges_by_state(plot.plan(NETWORK, CLOSED, positions=CORNERS, ax=ax))
     one, other = drawn["open"].get_segments()[0], drawn["closed"].get_segments()[1]

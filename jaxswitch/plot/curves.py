@@ -22,7 +22,8 @@ def convergence(
     """Draw what `jaxswitch.convergence` returns: the relaxation closing in on its optimum."""
     congestion, lower_bound = checked_curves(congestion=congestion, lower_bound=lower_bound)
     ax = axes(ax)
-    _draw_bracket(ax, np.arange(len(congestion)), congestion, lower_bound, "relaxation")
+    steps = np.arange(len(congestion))
+    _draw_bracket(ax, steps, congestion, lower_bound, "relaxation", "relaxed optimum")
     # The first bounds can be so loose that the rest would be one flat line.
     spread = congestion[0] - lower_bound[-1]
     if 0 < spread < np.inf and lower_bound.min() < (floor := lower_bound[-1] - 3 * spread):
@@ -44,7 +45,7 @@ def tradeoff(
     curves = checked_curves(budgets=budgets, congestion=congestion, lower_bound=lower_bound)
     budgets, congestion, lower_bound = np.array(curves)[:, np.argsort(curves[0])]
     ax = axes(ax)
-    _draw_bracket(ax, budgets, congestion, lower_bound, "plan")
+    _draw_bracket(ax, budgets, congestion, lower_bound, "plan", "optimum")
     dress(ax, "budget (closed edges)", "congestion")
     ax.legend(frameon=False)
     return ax
@@ -56,9 +57,10 @@ def _draw_bracket(
     upper: Float[np.ndarray, " points"],
     lower: Float[np.ndarray, " points"],
     name: str,
+    optimum: str,
 ) -> None:
     size = 4.5 if len(x) <= _MOST_MARKERS else 0
     ax.plot(x, upper, "o-", color=BLUE, markersize=size, label=name, zorder=3)
     ax.plot(x, lower, "^--", color=VERMILION, markersize=size, label="lower bound")
-    ax.fill_between(x, lower, upper, color=GREY, alpha=0.2, lw=0, label="the optimum lies here")
+    ax.fill_between(x, lower, upper, color=GREY, alpha=0.2, lw=0, label=f"the {optimum} lies here")
     count_along_x(ax)

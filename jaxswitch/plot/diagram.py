@@ -20,6 +20,7 @@ Arcs = Float[np.ndarray, "edges points 2"]
 _MOST_LABELS = 150
 _MOST_ARROWS = 250
 _ARC_POINTS = 9
+_THINNEST = 0.5  # points; a thinner line fades on a screen
 
 
 class _Look(NamedTuple):
@@ -32,7 +33,7 @@ class _Look(NamedTuple):
 
 
 _LOOKS = {
-    "fixed": _Look(GREY, "-", "none", GREY),
+    "fixed": _Look(GREY, "-", "D", GREY),
     "closed": _Look(BLUE, "-", "s", BLUE),
     "open": _Look(VERMILION, ":", "o", "white"),
 }
@@ -73,13 +74,13 @@ def plan(
     arcs, drawn = _arcs(points, source, target), source != target
     peak = 0.0 if flows is None else np.abs(flows).max()
     loads = np.abs(flows) / peak if flows is not None and peak else np.full(len(arcs), 0.1)
-    widths = 0.9 * pen + 4 * pen**0.5 * loads
+    widths = max(0.9 * pen, _THINNEST) + 4 * pen**0.5 * loads
     states = {"fixed": closed & fixed, "closed": closed & ~fixed, "open": ~closed}
     states = {name: edges & drawn for name, edges in states.items()}
-    # Where no edge is fixed, a mark on every closed one would say nothing.
-    marked = states["fixed"].any()
+    # The commoner of the two solid states needs no mark, and would crowd the rest out with one.
+    plain = max(("fixed", "closed"), key=lambda name: states[name].sum())
     legend = [
-        _draw_edges(ax, arcs[edges], widths[edges], name, pen, marked=marked or name == "open")
+        _draw_edges(ax, arcs[edges], widths[edges], name, pen, marked=name != plain)
         for name, edges in states.items()
         if edges.any()
     ]
@@ -91,10 +92,10 @@ def plan(
                 edges = edges & (np.abs(flows) > 1e-6 * peak)
                 _draw_arrows(ax, arcs[edges], flows[edges], widths[edges], _LOOKS[name].colour)
     if node_labels is not None:
-        _write(ax, points, node_labels, INK, pen)
+        _write(ax, points, node_labels, INK)
     if edge_labels is not None:
         names = [edge_labels[edge] for edge in np.flatnonzero(states["open"])]
-        _write(ax, arcs[states["open"], _ARC_POINTS // 2], names, VERMILION, pen, style="italic")
+        _write(ax, arcs[states["open"], _ARC_POINTS // 2], names, VERMILION, style="italic")
 
     ax.set_aspect("equal", adjustable="datalim")
     ax.set_axis_off()
@@ -168,7 +169,7 @@ def _draw_edges(
     from matplotlib.collections import LineCollection
 
     colour, dashes, mark, fill = _LOOKS[name]
-    widths = np.maximum(widths, 1.5 * pen) if name == "open" else widths
+    widths = np.maximum(widths, 1.5 * max(pen, _THINNEST)) if name == "open" else widths
     lines = LineCollection(list(arcs), linewidths=widths, colors=colour, linestyles=dashes)
     lines.set(label=name, capstyle="round" if dashes == "-" else "butt")
     ax.add_collection(lines)
@@ -198,18 +199,14 @@ def _draw_arrows(
 
 
 def _write(
-    ax: "Axes",
-    points: Points,
-    texts: Sequence[object],
-    colour: str,
-    pen: float,
-    style: str = "normal",
+    ax: "Axes", points: Points, texts: Sequence[object], colour: str, style: str = "normal"
 ) -> None:
     from matplotlib.patheffects import withStroke
 
-    if len(texts) > _MOST_LABELS:
+    if not 0 < len(texts) <= _MOST_LABELS:
         return
-    font = {"fontsize": np.clip(7 * pen, 5, 9), "color": colour, "fontstyle": style, **LITERAL}
+    size = np.clip(7 * _pen(ax, len(texts)), 5, 9)
+    font = {"fontsize": size, "color": colour, "fontstyle": style, **LITERAL}
     halo = [withStroke(linewidth=1.5, foreground="white")]
     for point, text in zip(points, texts, strict=True):
         ax.annotate(
