@@ -1,6 +1,7 @@
 """What every adapter checks of its arguments."""
 
 from collections.abc import Collection, Sequence
+from itertools import compress
 
 import numpy as np
 from jaxtyping import ArrayLike, Bool
@@ -29,7 +30,7 @@ def refuse_any(
 
 def those(mask: Bool[np.ndarray, " items"], noun: str, labels: Sequence[Label]) -> str:
     """`line 7`, `lines 7, 9`."""
-    return named(noun, [labels[index] for index in np.flatnonzero(mask)])
+    return named(noun, list(compress(labels, mask)))
 
 
 def checked_plan(case: Case, closed: ArrayLike) -> Bool[np.ndarray, " edges"]:

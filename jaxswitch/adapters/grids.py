@@ -1,6 +1,7 @@
 """Power grids pass through MATPOWER's tables, so that one set of formulas serves them all."""
 
 import dataclasses
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -14,6 +15,7 @@ from ..io.matpower.dc import dc_case
 from ..io.matpower.tables import Matrix, Table, Tables
 
 _WIDTH = 13  # enough for the columns that the models use
+_NUMBERED = re.compile(r"\bbus(es)? \d+(, \d+)*( and [\d,]+ more)?")
 
 
 class Rows(NamedTuple):
@@ -48,8 +50,10 @@ def dc_model(tables: Tables) -> Case:
 def with_bus_labels(case: Case, tables: Tables) -> Case:
     """The case with its buses' own labels in place of their numbers."""
     label = dict(zip(tables.bus.values[:, columns.BUS_I], tables.bus.rows, strict=True))
+    renamed = any(number != name for number, name in label.items())
     return dataclasses.replace(
         case,
+        notes=tuple(_NUMBERED.sub(r"\g<0> (by index)", n) if renamed else n for n in case.notes),
         name=str(tables.path),
         node_labels=tuple(label[bus] for bus in case.node_labels),
         node_of={label[bus]: node for bus, node in case.node_of.items()},

@@ -104,6 +104,7 @@ def test_the_sweep_is_runpp_but_for_what_the_note_names(pp):
     net.sgen["q_mvar"], net.sgen["max_q_mvar"] = 0.02, 0.0  # a limit that runpp ignores
     with pytest.warns(jsw.CaseWarning, match="iron losses; the charging of a line"):
         case, feeder = adapters.feeder_from_pandapower(net)
+    assert "one node: buses 58, 318 (by index)." in case.notes[1]
     state = feeders.power_flow(feeder, case.closed)
 
     net.trafo[["pfe_kw", "i0_percent"]] = 0.0

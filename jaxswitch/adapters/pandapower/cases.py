@@ -51,10 +51,10 @@ def feeder_from_pandapower(
         notes.append(f"Gave {_SWITCH_RESISTANCE:g} p.u. of resistance to ideal bus-bus switches.")
 
     case, circuit = loss_case(tables)
+    case = with_bus_labels(case, tables)
     feeder = build_feeder(case.network, circuit).with_fixed(fixed)
     notes += [*case.notes, *_ac_omissions(net, branches)]
     case = dataclasses.replace(case, network=feeder.network, notes=tuple(notes))
-    case = with_bus_labels(case, tables)
     warn_of_notes(case)
     return case, feeder
 

@@ -42,7 +42,7 @@ def convert(
     # The converter numbers the buses that it drops last.
     bus_rows, labels = lookups["bus"][list(buses)], list(buses.values())
     live = bus_rows < len(ppc["bus"])
-    numbers = np.where(live, _bus_numbers(net, labels), np.nan)
+    numbers = np.where(live, _bus_numbers(net, len(buses)), np.nan)
     bus, gen = ppc["bus"][bus_rows[live]].real, ppc["gen"].real.copy()
     bus[:, columns.BUS_I] = numbers[live]
     number_of_row = dict(zip(bus_rows, numbers, strict=True))
@@ -126,11 +126,9 @@ def _run_converter(net: "pandapowerNet") -> tuple[dict[str, Any], dict[str, Any]
         raise ValueError(f"pandapower cannot convert the net: {error}") from error
 
 
-def _bus_numbers(net: "pandapowerNet", labels: list[Label]) -> Int[np.ndarray, " buses"]:
-    """Notes cite these, so they are the labels if they can be, and else the indices."""
-    own = labels[: len(net.bus)]
-    numbers = np.array(own if all(isinstance(label, int) for label in own) else net.bus.index)
-    return np.r_[numbers, numbers.max() + 1 + np.arange(len(labels) - len(own))]
+def _bus_numbers(net: "pandapowerNet", size: int) -> Int[np.ndarray, " buses"]:
+    """The indices, which notes cite, and further numbers for the inner buses."""
+    return np.r_[net.bus.index, net.bus.index.max() + 1 + np.arange(size - len(net.bus))]
 
 
 def _branch_table(
