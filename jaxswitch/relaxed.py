@@ -128,7 +128,7 @@ def _relax_scenario(
 def _smoothed(problem: Problem, smoothing: Array, plain: _Optimum, tolerance: Array) -> _Optimum:
     temperature = smoothing.astype(plain.choice.dtype) / problem.num_switchable
     found = newton.minimise(*constant((problem, temperature)), plain.choice, tolerance)
-    logits = as_optimum(problem, temperature, found.logits)
+    logits = as_optimum(problem, temperature, found.logits, tolerance)
     congestion, drops = optimality.respond(problem, logits)
     price = congestion * jnp.average(drops**2 - temperature * logits, weights=spread(logits) ** 2)
     faults = {

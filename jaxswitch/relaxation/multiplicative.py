@@ -11,7 +11,8 @@ from .selection import spend
 
 Switches = Float[Array, " switchable"]
 
-_SETTLED = 12  # after this many steps the gains change slowly, and more momentum pays
+# As the gains settle, more momentum pays: it is a half after this many steps, and then is capped.
+_SETTLING, _MOST_MOMENTUM = 10, 0.75
 
 
 class Multiplicative(Method):
@@ -27,8 +28,11 @@ class Multiplicative(Method):
         self, problem: Problem, progress: Progress, state: Switches
     ) -> tuple[Switches, Switches]:
         best, steps, rejections = progress.best, progress.steps, progress.rejections
-        root, trend = jnp.sqrt(best.gains), jnp.sqrt(divide(best.choice, state))
-        bold = best.gains * jnp.where(steps < _SETTLED, jnp.sqrt(trend), trend)
+        gains = best.gains * divide(1.0, best.gains.max(initial=0))
+        root, trend = jnp.sqrt(gains), divide(best.choice, state)
+        momentum = jnp.minimum(steps / (steps + _SETTLING), _MOST_MOMENTUM).astype(gains.dtype)
+        # Momentum allows a longer step too. Twice this much longer, bridges would oscillate.
+        bold = gains * jnp.exp(momentum * jnp.log(root * trend))
         growth = jnp.where(rejections > 0, root, jnp.where(steps > 0, bold, root * jnp.sqrt(root)))
         choice = spend(best.choice * growth, problem.allowance)
 

@@ -13,20 +13,28 @@ from . import optimality
 from .logits import Logits, spread
 
 
-def as_optimum(problem: Problem, temperature: Float[Array, ""], logits: Logits) -> Logits:
-    """These optimal logits, as a differentiable function of the problem and the temperature."""
-    return _optimum((problem, temperature), logits)
+def as_optimum(
+    problem: Problem, temperature: Float[Array, ""], logits: Logits, tolerance: Float[Array, ""]
+) -> Logits:
+    """These optimal logits, as a differentiable function of the problem and the temperature.
+
+    The derivative is no better than the logits, so its solve follows their `tolerance`.
+    """
+    floor = jnp.finfo(logits.dtype).eps ** 0.65
+    return _optimum(
+        (problem, temperature), logits, jnp.clip(tolerance / 10, floor, 1e-4).astype(logits.dtype)
+    )
 
 
 @eqx.filter_custom_jvp
-def _optimum(inputs: tuple[Problem, Array], logits: Logits) -> Logits:
+def _optimum(inputs: tuple[Problem, Array], logits: Logits, tolerance: Array) -> Logits:
     return logits
 
 
 @_optimum.def_jvp
-def _optimum_jvp(primals: tuple[Any, Logits], tangents: tuple[Any, Any]) -> tuple[Logits, Logits]:
+def _optimum_jvp(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Logits, Logits]:
     # The rule calls its own function, so that it can be differentiated in turn.
-    (problem, temperature), logits = primals[0], _optimum(*primals)
+    (problem, temperature), logits, tolerance = primals[0], _optimum(*primals), primals[2]
     widths = spread(logits)
 
     def imbalance(inputs: tuple[Problem, Array]) -> tuple[Array, Array]:
@@ -38,7 +46,6 @@ def _optimum_jvp(primals: tuple[Any, Logits], tangents: tuple[Any, Any]) -> tupl
     _, (even, force) = eqx.filter_jvp(imbalance, primals[:1], tangents[:1])
     drops = optimality.respond(problem, logits).drops
     exact = optimality.differentiable_solve(problem, logits)
-    tolerance = jnp.finfo(logits.dtype).eps ** 0.65
 
     def solve(times: Any, target: Array) -> Array:
         factored = optimality.factored_solve(problem, logits)

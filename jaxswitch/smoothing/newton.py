@@ -12,6 +12,7 @@ from . import optimality
 from .logits import Logits, clip, spread, within_budget
 
 MAX_STEPS = 200
+_FORCING = 0.05  # the residual that CG may leave. A tighter one saves hardly any Newton step
 _FAINT = 5.0  # past this logit, a switch's own pull on its gain is too faint for Newton to see
 
 
@@ -44,7 +45,7 @@ def minimise(
 
     def advance(best: Iterate) -> Iterate:
         logits = within_budget(_move(best.logits, best.size * best.direction), problem.allowance)
-        trial = _examine(problem, temperature, logits, best.steps + 1)
+        trial = _examine(problem, temperature, logits, best.steps + 1, tolerance)
         # Near the optimum the objective is level to within rounding, and only the error can tell.
         rise = (trial.objective - best.objective) / (1 + jnp.abs(trial.objective))
         accepted = (rise < -noise) | ((rise <= noise) & (trial.error < best.error))
@@ -60,8 +61,11 @@ def minimise(
     )
 
 
-def _examine(problem: Problem, temperature: Array, logits: Logits, steps: Array) -> Iterate:
-    congestion, drops = optimality.respond(problem, logits)
+def _examine(
+    problem: Problem, temperature: Array, logits: Logits, steps: Array, tolerance: Array
+) -> Iterate:
+    solve = optimality.factored_solve(problem, logits)
+    congestion, drops = optimality.respond(problem, logits, solve)
     switches, widths = jax.nn.sigmoid(logits), spread(logits)
     entropy = jnp.sum(jax.nn.softplus(logits) - switches * logits)
     objective = jnp.log(jnp.where(congestion == 0, 1, congestion)) - temperature * entropy
@@ -76,11 +80,11 @@ def _examine(problem: Problem, temperature: Array, logits: Logits, steps: Array)
 
     # A switch held at the limit of the logits can go no further, so its pull is left out.
     held = clip(logits + pull) - logits
-    force = jnp.where(jnp.abs(held) < 1e-3 * jnp.abs(pull), 0, pull)
-    solve = optimality.factored_solve(problem, logits)
+    # The last iterate needs no direction, and with no force CG ends at once.
+    force = jnp.where((jnp.abs(held) < 1e-3 * jnp.abs(pull)) | (error <= tolerance), 0, pull)
     times = optimality.system(problem, temperature, logits, drops, solve)
     scaled = optimality.solve_system(
-        times, optimality.on_budget(logits, temperature * widths * force), 1e-3
+        times, optimality.on_budget(logits, temperature * widths * force), _FORCING
     )
     # CG's error would swamp the tiny entries of nearly whole switches. Theirs follow from the rest.
     bend = optimality.hessian_times(problem, drops, solve, widths * scaled)

@@ -5,7 +5,7 @@ log φ is convex and has no units. At the optimum, t·θ − g/φ is the same on
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -32,10 +32,10 @@ class Response(NamedTuple):
     drops: PerEdge  # √(w/φ) · Δ, whose squares are the gains g/φ
 
 
-def respond(problem: Problem, logits: Logits) -> Response:
+def respond(problem: Problem, logits: Logits, solve: Solve | None = None) -> Response:
     network = problem.network
     conductances = network.weights * problem.switches(_choice(problem, logits))
-    potentials = differentiable_solve(problem, logits)(problem.demands[0])
+    potentials = (solve or differentiable_solve(problem, logits))(problem.demands[0])
     value = energy(network.topology, conductances, problem.demands[0], potentials)
     scale = jnp.where(value > 0, jax.lax.rsqrt(jnp.where(value > 0, value, 1)), 0)
     return Response(value, scale * _rows_times(problem, potentials))
@@ -88,7 +88,7 @@ def system(
     return times
 
 
-def solve_system(times: Callable[[PerEdge], PerEdge], target: PerEdge, tolerance: float) -> PerEdge:
+def solve_system(times: Callable[[PerEdge], PerEdge], target: PerEdge, tolerance: Any) -> PerEdge:
     # Without the scaling, the squares of tiny cotangents would underflow.
     scale = jnp.abs(target).max()
     found, _ = cg(times, target * divide(1.0, scale), tol=tolerance, maxiter=MAX_CG_STEPS)
