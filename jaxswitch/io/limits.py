@@ -5,7 +5,7 @@ from pathlib import Path
 from .wording import refusal
 
 MOST_BYTES = 2**29  # of a file that is loaded, and of its content once unpacked
-MOST_CELLS = 30_000_000  # of a table; each costs up to 100 bytes while it is text
+MOST_CELLS = 30_000_000  # of a table; each costs 100 to 200 bytes while it is text
 MOST_NODES = 5_000_000  # that a matrix may declare without listing them
 
 

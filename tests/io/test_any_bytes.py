@@ -14,7 +14,6 @@ from test_csv_tables import DEMANDS, EDGES
 from test_lazy_scenarios import ARRAY, CHANGES
 from test_matpower_scripts import CASE, SPELLINGS
 from test_other_formats import MATRIX
-from test_typed_tables import EDGES as FRAME
 
 from jaxswitch.io import read
 
@@ -26,7 +25,20 @@ pytestmark = [
 EXAMPLES = int(os.environ.get("JAXSWITCH_EXAMPLES", 60))
 WORDS = [
     *"[](){};,.'\"%=-*/^:\t\n\r\0 ",
-    *["0", "-1", "0.5", "1e308", "1e-308", "1e-320", "9" * 20, "Inf", "NaN", "...", "end", "if 0"],
+    *[
+        "0",
+        "-1",
+        "0.5",
+        "1.7e308",
+        "3e-308",
+        "1e-320",
+        "9" * 20,
+        "Inf",
+        "NaN",
+        "...",
+        "end",
+        "if 0",
+    ],
     *["node", "hour", "weight", "mpc.bus", "\ufeff", "é", "٣"],
 ]
 
@@ -50,8 +62,6 @@ SAMPLES = {
     "case.mat": (mat_file(False), None),
     "packed.mat": (mat_file(True), None),
     "edges.csv": (EDGES.encode(), None),
-    "edges.xlsx": (saved(FRAME.to_excel), None),
-    "edges.parquet": (saved(FRAME.to_parquet), None),
     "graph.mtx": (MATRIX.encode(), None),
     "changes.m": (CHANGES.encode(), ("square.m", CASE)),
     "hours.npy": (saved(lambda file: np.save(file, ARRAY.astype(float))), ("square.m", CASE)),

@@ -54,7 +54,7 @@ def test_changes_in_a_mat_file(square, tmp_path):
         ("CT_TLOAD     2", "CT_TLOAD 5", "line 4: 5 .* must be a row of the bus table"),
         ("CT_TLOAD     2", "CT_TLOAD 1", "line 4: 50 .* no load to scale"),
         ("CT_TLOAD     2", "CT_TBRCH 2", "line 4: 3 .* can change only the loads"),
-        ("REL 0", "REL 1e308", "line 6: .* too large"),
+        ("REL 0", "REL 1e99", "line 6: .* makes a load too large"),
         ("    3 0", "    3.5 0", "line 5: 3.5 .* whole number"),
         (" 0 CT_T", " CT_T", "has 7 columns"),
     ],

@@ -123,6 +123,8 @@ def test_each_spelling_gives_the_same_case(load, spelling):
         (edited((" 7 1 45", "20 1 45")), "line 8: 20 .* repeats"),
         (edited(("0.8 0 1", "0.8 0 2")), "line 18: 2 .* status"),
         (edited(("= 100;", "= 0;")), "baseMVA must be one positive number"),
+        (edited(("= 100;", "= 1e-320;")), "baseMVA must be one positive number"),
+        (edited(("0.01 0.2 ", "0.01 1.7e308 ")), "line 17: .* too large"),
         (edited(("0.01 0.2 ", "0.01 1e-320 ")), "line 17: .* too small"),
     ],
     ids=lambda value: str(value)[-30:],

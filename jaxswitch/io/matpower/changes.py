@@ -19,7 +19,7 @@ from .grid import Grid
 from .injections import mismatch_shares, supply_notes
 from .matfile import MatFile
 from .script import interpret
-from .tables import Table, Tables
+from .tables import LARGEST, Table, Tables
 
 _CT = columns.INDEX_FUNCTIONS["idx_ct"]
 _LOADS = [_CT[f"CT_LOAD_{which}_{power}"] for which in ("ALL", "FIX") for power in ("P", "PQ")]
@@ -76,9 +76,8 @@ class _Hours:
         size, shunts = int(component.max()) + 1, grid.bus.finite(columns.GS)
         load = (self.loads(scenarios) + shunts) * grid.supplied
         before = np.bincount(component, self.base_load[self.live] + shunts)
-        growth = np.divide(
-            sum_by(component, load, size), before, np.ones((len(load), size)), where=before > 0
-        )
+        after = sum_by(component, load, size)
+        growth = np.divide(after, before, np.ones_like(after), where=before > 1 / LARGEST)
         generation = np.bincount(grid.gen_bus, grid.gen.finite(columns.PG), len(grid.bus))
         power = generation * growth[:, component] - load
         power -= self.shares * sum_by(component, power, size)[:, component]
@@ -106,7 +105,7 @@ class _Hours:
                 raise self.changes.refusal(change, CT_NEWVAL, "is for buses with no load to scale")
             value = value / total if total else 1
         load[buses] = scaled = load[buses] * value
-        if not np.isfinite(scaled).all():
+        if not (np.abs(scaled) < LARGEST).all():
             raise self.changes.refusal(change, CT_NEWVAL, "makes a load too large to compute with")
 
 

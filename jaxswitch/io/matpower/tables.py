@@ -12,6 +12,8 @@ from .columns import BR_STATUS, PMAX, VA
 
 Matrix = Float[np.ndarray, "rows columns"]
 
+LARGEST = 1e100  # beyond any real figure, and safe to multiply by two more like it
+
 _FEWEST_COLUMNS = {"bus": VA + 1, "gen": PMAX + 1, "branch": BR_STATUS + 1}
 
 
@@ -44,12 +46,13 @@ class Table:
 
     def finite(self, column: int) -> Float[np.ndarray, " rows"]:
         self.check(column, np.isfinite(self.values[:, column]), "must be finite")
+        self.check(column, np.abs(self.values[:, column]) < LARGEST, "is too large to compute with")
         return self.values[:, column]
 
     def limits(self, column: int) -> Float[np.ndarray, " rows"]:
         """A column that may hold `Inf`."""
         self.check(column, ~np.isnan(self.values[:, column]), "must be a number")
-        return self.values[:, column]
+        return np.where(self.values[:, column] < LARGEST, self.values[:, column], np.inf)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -87,7 +90,7 @@ def collect_tables(
         return Table(path, name, values, np.arange(1, len(values) + 1), row_lines)
 
     bus, gen, branch, base = table("bus"), table("gen"), table("branch"), field("baseMVA")
-    if base.size != 1 or not 0 < base.item() < np.inf:
+    if base.size != 1 or not 1 / LARGEST < base.item() < LARGEST:
         raise refusal(path, "baseMVA must be one positive number")
     others = {name: value for name, value in fields.items() if name not in _FEWEST_COLUMNS}
     return Tables(path, base.item(), bus, gen, branch, others)

@@ -98,9 +98,8 @@ class Sheet:
     def holds_remarks(self, column: int) -> bool:
         """Whether a column holds only words, so that it can't be numbers badly written."""
         cells = self.columns[column]
-        return all(map(_REMARK.fullmatch, filter(None, map(as_text, cells)))) and any(
-            map(as_text, cells)
-        )
+        texts = filter(None, map(as_text, cells))
+        return all(map(_REMARK.fullmatch, texts)) and any(map(as_text, cells))
 
     def flags(self, column: int) -> Bool[np.ndarray, " rows"]:
         cells = [cell.lower() for cell in self.texts(column)]
@@ -115,34 +114,30 @@ class Sheet:
             mark
             for mark in ".,"
             for cells in written.values()
-            if any(mark in cell and not _MAYBE_THOUSANDS.fullmatch(cell) for cell in cells.values())
+            if any(mark in cell and not _MAYBE_THOUSANDS.fullmatch(cell) for cell in cells)
         } or ({"."} if self.point_is_decimal else set())
         return {column: self._values(column, cells, marks) for column, cells in written.items()}
 
-    def _written_numbers(self, column: int) -> dict[int, str]:
-        """The cells that hold text, by their rows. Each must spell a number."""
+    def _written_numbers(self, column: int) -> list[str]:
+        """The text of each cell that has any, which must spell a number."""
         if isinstance(cells := self.columns[column], np.ndarray):
-            return {}
-        written = {
-            row: cell.replace("−", "-")
-            for row, cell in enumerate(cells)
-            if isinstance(cell, str) and cell
-        }
-        for row, cell in written.items():
-            if not NUMBER.fullmatch(cell):
+            return []
+        written = [cell.replace("−", "-") if isinstance(cell, str) else "" for cell in cells]
+        for row, cell in enumerate(written):
+            if cell and not NUMBER.fullmatch(cell):
                 causes = (why for form, why in _MISSPELLINGS.items() if re.fullmatch(form, cell))
                 raise self.cell_refusal(row, column, next(causes, "is not a number"))
         return written
 
     def _values(
-        self, column: int, written: dict[int, str], marks: set[str]
+        self, column: int, written: list[str], marks: set[str]
     ) -> Float[np.ndarray, " rows"]:
         if isinstance(cells := self.columns[column], np.ndarray):
             return np.asarray(cells, np.float64)
-        for mark in sorted({".", ","} - marks if len(marks) == 1 else ".,"):
-            if (row := next((row for row in written if mark in written[row]), None)) is not None:
+        for mark in ".,":
+            if marks != {mark}:
                 doubt = f"is ambiguous: {mark!r} could mark decimals or thousands in this table"
-                raise self.cell_refusal(row, column, f"{doubt}; use decimal points and no others")
-        values = np.array([np.nan if isinstance(cell, str) else cell for cell in cells])
-        values[list(written)] = [float(cell.replace(",", ".")) for cell in written.values()]
-        return values
+                unmarked = np.array([mark not in cell for cell in written])
+                self.check(column, unmarked, f"{doubt}; use decimal points and no others")
+        spelt = (text.replace(",", ".") or cell for text, cell in zip(written, cells, strict=True))
+        return np.array([np.nan if cell == "" else float(cell) for cell in spelt])
