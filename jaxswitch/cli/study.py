@@ -2,6 +2,7 @@
 
 import sys
 import time
+from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
 
@@ -17,7 +18,7 @@ from .precision import float64_allowed
 from .preparation import prepare_job
 from .request import Cluster, Request
 from .study_summary import print_study_summary
-from .terminal import SCENARIO_FAILED, exit_code
+from .terminal import SCENARIO_FAILED, exit_code, stdout_to_stderr
 
 
 @float64_allowed()
@@ -28,9 +29,11 @@ def run_study(request: Request, folder: Path, cluster: Cluster) -> int:
     _join(cluster)
     job = prepare_job(request)
     mesh = scenario_mesh(None, len(job.scenario_labels))
-    from_leader(mesh, partial(check_figure, request.plot, folder))
     try:
-        summary = run_job(job, folder, mesh)
+        # Gloo announces its peers on stdout, which must hold the report alone.
+        with stdout_to_stderr() if mesh.is_multi_process else nullcontext():
+            from_leader(mesh, partial(check_figure, request.plot, folder))
+            summary = run_job(job, folder, mesh)
     except KeyboardInterrupt:
         print("Interrupted. Run the same command to resume the study.", file=sys.stderr)
         raise

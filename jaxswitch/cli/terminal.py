@@ -1,7 +1,9 @@
 """Writing to a terminal. Text from files and arguments is shown, and never interpreted."""
 
+import contextlib
+import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import TextIO
 
 from rich.console import Console
@@ -34,3 +36,15 @@ def exit_code(failures: Sequence[str]) -> int:
     for failure in failures:
         complain(failure)
     return SCENARIO_FAILED if failures else 0
+
+
+@contextlib.contextmanager
+def stdout_to_stderr() -> Iterator[None]:
+    """By descriptor, so that it holds for compiled libraries too."""
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        yield
+    finally:
+        os.dup2(saved, 1)
+        os.close(saved)

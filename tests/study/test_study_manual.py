@@ -90,7 +90,7 @@ def test_four_devices_finish_what_one_began(single, tmp_path):
 def test_two_processes_give_the_single_device_table(single, run_on_loopback, tmp_path):
     process = run_on_loopback(example("clusters.md", "--coordinator"))
     assert process.returncode == 0, process.stderr
-    assert process.stdout.count("2 x cpu") == 1
+    assert process.stdout.startswith("Network") and process.stdout.count("2 x cpu") == 1
     assert_same_plans(tmp_path / "study", single)
 
 
