@@ -172,6 +172,13 @@ def test_labels_and_capacities(pp):
     assert adapters.from_pandapower(net).node_labels == (7, 3, 12, 5)
 
 
+def test_an_asymmetric_load_counts_by_its_sum(pp):
+    net = ring(pp)
+    pp.create_asymmetric_load(net, 3, 0.1, 0.2, 0.3)
+    case = adapters.from_pandapower(net)
+    assert case.demands[1] == pytest.approx(-1.6 / 5) and "asymmetric" in case.notes[0]
+
+
 def test_load_that_nothing_can_supply_is_named(pp):
     net = ring(pp)
     pp.create_load(net, pp.create_bus(net, 20, "far"), 0.25)

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 _LEAST_VELOCITY = 0.1  # m/s
 _ROUNDING = 1e-4  # of the sum of all magnitudes
+_TRICKLE = 1e-9  # m³/s
 
 
 def from_wntr(model: "WaterNetworkModel", *, least_velocity: float = _LEAST_VELOCITY) -> Case:
@@ -139,7 +140,7 @@ def _check_supply(
 ) -> None:
     """EPANET reports a demand as met even where it is cut off from every source."""
     excess = np.abs(sum_by(zone, supply, zone.max() + 1))[:, zone]
-    unmet = (excess > _ROUNDING * np.abs(supply).sum(axis=1).max()) & (supply != 0)
+    unmet = (excess > _TRICKLE + _ROUNDING * np.abs(supply).sum(axis=1).max()) & (supply != 0)
     refuse_any(unmet.any(axis=0), "node", nodes, "The simulated flows do not meet the demand")
 
 

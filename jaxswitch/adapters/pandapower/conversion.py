@@ -64,6 +64,8 @@ def convert(
         notes.append(f"Left out {those(~kept, 'branch', names)}, out of service or unsupplied.")
     if net.dcline.in_service.any():
         notes.append("DC lines inject their set active power at both ends, and no plan opens them.")
+    if net.asymmetric_load.in_service.any() or net.asymmetric_sgen.in_service.any():
+        notes.append("Summed asymmetric loads' phases, as runpp does. rundcpp leaves them out.")
     if any("asym" in field for field in ppc):
         notes.append("Asymmetric branches count by their impedance from the first bus.")
     tables = as_tables(
