@@ -6,16 +6,15 @@ from .topology import Topology
 
 MAX_NODES = 20_000_000
 MAX_EDGES = 20_000_000  # keeps every slot of a plan within reach of a 32-bit index
-_PLANNING_BYTES_PER_EDGE = 1000
-_PLANNING_BYTES_PER_NODE = 100
+_BYTES_PER_EDGE, _BYTES_PER_NODE = 1500, 200  # to plan, and to reconfigure one scenario
 
 
 def check_size(num_nodes: int, num_edges: int) -> None:
     for count, limit, what in ((num_nodes, MAX_NODES, "nodes"), (num_edges, MAX_EDGES, "edges")):
         if count > limit:
             raise ValueError(f"The network has {count:,} {what}, and the limit is {limit:,}.")
-    needed = _PLANNING_BYTES_PER_EDGE * num_edges + _PLANNING_BYTES_PER_NODE * num_nodes
-    check_memory(needed, f"Planning {num_edges:,} edges")
+    needed = _BYTES_PER_EDGE * num_edges + _BYTES_PER_NODE * num_nodes
+    check_memory(needed, f"A network of {num_nodes:,} nodes and {num_edges:,} edges")
 
 
 def scenario_bytes(topology: Topology, num_loads: int = 1) -> int:

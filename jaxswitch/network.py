@@ -61,24 +61,31 @@ class Network(eqx.Module):
         if block_size is not None:
             validation.check_count(block_size, "block_size")
         fixed = np.zeros(len(source), bool) if fixed is None else fixed
-        fixing = _fix(source, target, num_nodes, weights, fixed)
-        plan = _plan(source, target, num_nodes, weights, fixing, exact, block_size)
+        graph = _Graph(source, target, num_nodes, _host_weights(weights))
+        fixing = _fix(graph, fixed)
         num_components, component = label_components(source, target, num_nodes)
-        ends_and_components = map(_on_device, (source, target, component))
-        topology = Topology(*ends_and_components, plan, num_components)  # type: ignore[call-arg]
+        topology = Topology(
+            source=_on_device(source),
+            target=_on_device(target),
+            component=_on_device(component),
+            plan=_plan(graph, fixing, exact, block_size),
+            num_components=num_components,
+        )
         limits.check_memory(limits.scenario_bytes(topology), "One scenario of this network")
         return _assemble(topology, weights, fixing)
 
     def with_fixed(self, fixed: ArrayLike | Sequence[bool]) -> "Network":
         """The same graph with other fixed edges. This runs on the host.
 
-        An exact plan is kept. A sampled one is drawn again if the backbone changes.
+        An exact plan is kept. A sampled one is drawn again, with the default `block_size`, if the
+        backbone changes.
         """
         topology, plan = self.topology, self.topology.plan
-        graph: Any = np.asarray(self.source), np.asarray(self.target), self.num_nodes, self.weights
-        fixing = _fix(*graph, fixed)
+        source, target = np.asarray(self.source), np.asarray(self.target)
+        graph = _Graph(source, target, self.num_nodes, _host_weights(self.weights))
+        fixing = _fix(graph, fixed)
         if not plan.is_exact and not np.array_equal(fixing.backbone, self.backbone):
-            plan = _plan(*graph, fixing, False, np.shape(plan.centre)[1])
+            plan = _plan(graph, fixing, exact=False, block_size=None)
             topology = dataclasses.replace(topology, plan=plan)
         return _assemble(topology, self.weights, fixing)
 
@@ -210,6 +217,13 @@ def _checked_weights(weights: Any, num_edges: int) -> Float[Array, " edges"]:
     return weights
 
 
+class _Graph(NamedTuple):
+    source: Int[np.ndarray, " edges"]
+    target: Int[np.ndarray, " edges"]
+    num_nodes: int
+    weights: Float[np.ndarray, " edges"]
+
+
 class _Fixing(NamedTuple):
     fixed: Bool[np.ndarray, " edges"]
     backbone: Bool[np.ndarray, " edges"]
@@ -221,27 +235,19 @@ def _host_weights(weights: Float[Array, " edges"]) -> Float[np.ndarray, " edges"
     return np.asarray(weights) if is_concrete(weights) else np.ones(len(weights))
 
 
-def _fix(
-    source: np.ndarray, target: np.ndarray, num_nodes: int, weights: Array, fixed: Any
-) -> _Fixing:
+def _fix(graph: _Graph, fixed: Any) -> _Fixing:
+    source, target, num_nodes, weights = graph
     fixed = validation.edge_mask(fixed, "fixed", len(source))
     num_pieces, piece = label_components(source[fixed], target[fixed], num_nodes)
-    links = heaviest_forest(piece[source], piece[target], _host_weights(weights), num_pieces)
+    links = heaviest_forest(piece[source], piece[target], weights, num_pieces)
     return _Fixing(fixed, fixed | links, piece)
 
 
 def _plan(
-    source: np.ndarray,
-    target: np.ndarray,
-    num_nodes: int,
-    weights: Array,
-    fixing: _Fixing,
-    exact: bool | None,
-    block_size: int | None,
+    graph: _Graph, fixing: _Fixing, exact: bool | None, block_size: int | None
 ) -> EliminationPlan:
-    graph = source, target, num_nodes, _host_weights(weights), fixing.backbone
     wide = jax.default_backend() != "cpu"
-    plan = plan_elimination(*graph, exact=exact, block_size=block_size, wide=wide)
+    plan = plan_elimination(*graph, fixing.backbone, exact=exact, block_size=block_size, wide=wide)
     return jax.tree.map(_on_device, plan)
 
 

@@ -25,10 +25,10 @@ def default_preconditioner(
     eliminate, sampling = Elimination()(topology, conductances, islands), topology.plan.sampling
     if sampling is None:
         return eliminate
-    closed = conductances >= faint_conductances(sampling, conductances)
+    closed = conductances > faint_conductances(sampling, conductances)
     tree_size = topology.num_nodes - topology.num_components
     few_loops = closed.sum(0) - tree_size <= _FEW_LOOPS * (topology.num_edges - tree_size)
-    use_tree = few_loops & jnp.any(sampling.backbone[:, None] & ~closed, axis=0)
+    use_tree = few_loops & jnp.any(jnp.expand_dims(sampling.backbone, 1) & ~closed, axis=0)
 
     find = partial(find_tours, topology, conductances)
     blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(find))

@@ -31,6 +31,18 @@ def drops(
     return take(potentials, topology.source) - take(potentials, topology.target)
 
 
+def scaled_drops(
+    topology: Topology,
+    weights: Float[Array, " edges"],
+    potentials: Float[Array, "nodes *batch"],
+    edges: Int[Array, " some"],
+) -> Float[Array, "some *batch"]:
+    """√w · A x on some of the edges. Their gains are its squares."""
+    source, target = take(topology.source, edges), take(topology.target, edges)
+    roots = jnp.expand_dims(jnp.sqrt(take(weights, edges)), range(1, potentials.ndim))
+    return roots * (take(potentials, source) - take(potentials, target))
+
+
 def outflows(
     topology: Topology, flows: Float[Array, "edges *batch"]
 ) -> Float[Array, "nodes *batch"]:
@@ -38,6 +50,16 @@ def outflows(
     leaving = segment_sum(flows, topology.source, topology.num_nodes)
     arriving = leaving.at[topology.target]
     return arriving.subtract(flows, mode="promise_in_bounds", wrap_negative_indices=False)
+
+
+def dipoles(
+    topology: Topology, edges: Int[Array, " columns"], currents: Float[Array, " columns"]
+) -> Float[Array, "nodes columns"]:
+    """For each of these edges, the demands that send a current from its source to its target."""
+    columns = jnp.arange(len(edges))
+    demands = jnp.zeros((topology.num_nodes, len(edges)), currents.dtype)
+    demands = demands.at[take(topology.source, edges), columns].add(currents)
+    return demands.at[take(topology.target, edges), columns].add(-currents)
 
 
 def matvec(

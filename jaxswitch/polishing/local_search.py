@@ -9,7 +9,7 @@ from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from ..batching import choose, default_chunk_size, map_chunks, one_at_a_time_on_cpu
 from ..goal import Goal, Merit
-from ..laplacian.operator import drops, take
+from ..laplacian.operator import dipoles, drops, take
 from ..rounding.drawing import Choice
 from ..validation import check_count
 
@@ -122,13 +122,11 @@ def _sample_swaps(
 ) -> tuple[Int[Array, " count"], Int[Array, " count"]]:
     """Open edges, each with a closed one that it could replace: most often, one on its loop."""
     problem, (entering_key, leaving_key) = goal.problem.rough(), jax.random.split(key)
-    network, columns = problem.network, jnp.arange(count)
+    network = problem.network
     entering = jax.random.choice(entering_key, len(choice), (count,), p=promise * ~choice)
-    edges = take(network.switchable, entering)
-    dipoles = jnp.zeros((network.num_nodes, count), problem.demands.dtype)
-    dipoles = dipoles.at[take(network.source, edges), columns].add(1)
-    dipoles = dipoles.at[take(network.target, edges), columns].add(-1)
-    currents = network.weights[:, None] * drops(network.topology, problem.factor(choice)(dipoles))
+    ones = jnp.ones(count, problem.demands.dtype)
+    demands = dipoles(network.topology, take(network.switchable, entering), ones)
+    currents = network.weights[:, None] * drops(network.topology, problem.factor(choice)(demands))
     on_loop = jnp.abs(take(currents, network.switchable)).T.astype(jnp.float32)
     chances = jnp.where(choice, on_loop + 0.3 / choice.sum(dtype=jnp.float32), 0)
     return entering, jax.random.categorical(leaving_key, jnp.log(chances))

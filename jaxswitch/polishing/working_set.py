@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
-from ..laplacian.operator import divide, drops, outflows, take
+from ..laplacian.operator import dipoles, divide, drops, outflows, scaled_drops, take
 from ..relaxation.problem import Problem
 from .swaps import Prices, opening_costs
 
@@ -40,24 +40,20 @@ def choose_working_set(
     network, dtype = problem.network, problem.demands.dtype
     closed = problem.switches(choice)
     solve = problem.factor(choice)
-    source, target = (take(end, network.switchable) for end in (network.source, network.target))
-    root = jnp.sqrt(take(network.weights, network.switchable))
+    all_roots = jnp.sqrt(network.weights)[:, None]
 
     def rows_times(potentials: Array, edges: Array) -> Array:
-        fall = take(potentials, take(source, edges)) - take(potentials, take(target, edges))
-        return take(root, edges)[:, None] * fall
+        edges = take(network.switchable, edges)
+        return scaled_drops(network.topology, network.weights, potentials, edges)
 
     def response(edges: Array) -> Array:
         """L⁺bₑ for each of these edges."""
-        columns = jnp.arange(len(edges))
-        dipoles = jnp.zeros((network.num_nodes, len(edges)), dtype)
-        dipoles = dipoles.at[take(source, edges), columns].add(take(root, edges))
-        return solve(dipoles.at[take(target, edges), columns].add(-take(root, edges)))
+        edges = take(network.switchable, edges)
+        return solve(dipoles(network.topology, edges, take(all_roots[:, 0], edges)))
 
     # Random currents on the closed edges estimate every slack at once (Spielman and Srivastava).
     # Taking 1 − Pₑₑ as the mean square of what is left over keeps it accurate near a bridge.
     signs = _random_signs(key, network.num_edges).astype(dtype) * closed[:, None]
-    all_roots = jnp.sqrt(network.weights)[:, None]
     probes = outflows(network.topology, all_roots * signs)
     loads = (jnp.sqrt(problem.shares)[:, None] * problem.demands).T
     potentials = solve(jnp.hstack([probes, loads]))

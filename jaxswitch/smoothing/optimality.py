@@ -5,7 +5,7 @@ log φ is convex and has no units. At the optimum, t·θ − g/φ is the same on
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -13,7 +13,7 @@ from jax.scipy.sparse.linalg import cg
 from jaxtyping import Array, Float
 
 from ..derivatives import constant
-from ..laplacian.operator import add_at, divide, take
+from ..laplacian.operator import add_at, divide, scaled_drops, take
 from ..laplacian.pseudoinverse import apply_pseudoinverse
 from ..objectives.energy import energy
 from ..relaxation.problem import Problem
@@ -88,7 +88,9 @@ def system(
     return times
 
 
-def solve_system(times: Callable[[PerEdge], PerEdge], target: PerEdge, tolerance: Any) -> PerEdge:
+def solve_system(
+    times: Callable[[PerEdge], PerEdge], target: PerEdge, tolerance: Array | float
+) -> PerEdge:
     # Without the scaling, the squares of tiny cotangents would underflow.
     scale = jnp.abs(target).max()
     found, _ = cg(times, target * divide(1.0, scale), tol=tolerance, maxiter=MAX_CG_STEPS)
@@ -103,6 +105,4 @@ def _choice(problem: Problem, logits: Logits) -> PerEdge:
 
 def _rows_times(problem: Problem, potentials: Float[Array, " nodes"]) -> PerEdge:
     network = problem.network
-    source, target = (take(end, network.switchable) for end in (network.source, network.target))
-    fall = take(potentials, source) - take(potentials, target)
-    return jnp.sqrt(take(network.weights, network.switchable)) * fall
+    return scaled_drops(network.topology, network.weights, potentials, network.switchable)
