@@ -12,7 +12,7 @@ from .canvas import BLUE, LITERAL, axes, checked_labels, count_along_x, dress, i
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_BARS = 40
+_MOST_BARS = 70
 
 
 def frequency(
@@ -25,7 +25,7 @@ def frequency(
     """Draw the share of plans that close each edge, the most often closed first.
 
     Edges on which all plans agree are counted in the title. Each of the others gets a named bar,
-    or, if there are more than 40, a place on a curve.
+    or, if there are more than 70, a place on a curve.
 
     Args:
         closed: a row for each plan, or one row of shares between 0 and 1. Leave out the rows of
@@ -45,7 +45,7 @@ def frequency(
         ax = axes(ax)
         _draw_profile(ax, 100 * shares[contested])
     else:
-        ax = axes(ax, (6.4, 1.8 + 0.18 * len(contested)))
+        ax = axes(ax, (6.4, 1.8 + 0.14 * len(contested)))
         _draw_bars(ax, 100 * shares[contested], names[contested].tolist())
     always, never = (np.count_nonzero(shares[free] == share) for share in (1, 0))
     census = f"{len(contested):,} vary, {always:,} always closed, {never:,} always open"
