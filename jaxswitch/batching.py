@@ -14,7 +14,7 @@ from .topology import Topology
 
 Output = TypeVar("Output")
 
-_CHUNK_BYTES = 2**31
+_CHUNK_BYTES = 3 * 2**30
 
 
 def default_chunk_size(topology: Topology, num_loads: int = 1) -> int:

@@ -57,7 +57,7 @@ def test_the_default_takes_few_iterations_at_any_budget(build):
         + [np.where(network.fixed, 1, draws), other_tree, other_tree | (draws < 0.002)]
     )
     solution = jsw.solve_laplacian(network, switches, demands, solver=jsw.PCG(tolerance=1e-8))
-    assert len(network.topology.plan.core) < network.num_nodes / 3
+    assert network.topology.plan.core_size < network.num_nodes / 3
     assert solution.iterations.max() <= 60, solution.iterations
     for each, potentials in zip(switches, solution.potentials, strict=True):
         expected = sparse_potentials(network, each, demands)

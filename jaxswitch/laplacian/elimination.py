@@ -56,7 +56,7 @@ class _Factor(NamedTuple):
 
 def _factor(topology: Topology, conductances: Conductances, islands: Islands) -> _Factor:
     plan: Any = topology.plan
-    num_nodes, size = topology.num_nodes, len(plan.core)
+    num_nodes, size = topology.num_nodes, plan.core_size
     tiny = jnp.finfo(conductances.dtype).tiny
 
     # On a CPU, a loop this short runs without the scheduler, which would double its time.
@@ -71,7 +71,8 @@ def _factor(topology: Topology, conductances: Conductances, islands: Islands) ->
     inverse_pivots = divide(1.0, pivots)
     shares = spokes.reshape(*plan.centre.shape, -1) * take(inverse_pivots, plan.centre)
     core = core.T.reshape(conductances.shape[1], size, size)
-    labels = jnp.zeros((1, size), int) if islands is None else take(islands, plan.core).T
+    core_nodes = plan.order[num_nodes - size :]
+    labels = jnp.zeros((1, size), int) if islands is None else take(islands, core_nodes).T
     return _Factor(shares, inverse_pivots, _grounded_cholesky(core + core.mT, labels))
 
 
@@ -97,9 +98,10 @@ def _substitute(plan: Any, factor: _Factor, vectors: Vectors) -> Vectors:
         origin, destination, shares = row
         return add_at(vectors, destination, shares[:, None] * take(vectors, origin)), None
 
-    vectors, _ = jax.lax.scan(spread, vectors, (plan.centre, plan.neighbour, factor.shares))
-    core = take(vectors, plan.core).transpose(2, 0, 1)
-    core = cho_solve((factor.core_cholesky, True), core).transpose(1, 2, 0)
-    vectors = add_at(vectors * factor.inverse_pivots[:, None], plan.core, core)
+    forwards = plan.centre, plan.neighbour, factor.shares
+    vectors, _ = jax.lax.scan(spread, take(vectors, plan.order), forwards)
+    outside = len(vectors) - plan.core_size
+    core = cho_solve((factor.core_cholesky, True), vectors[outside:].transpose(2, 0, 1))
+    vectors = (vectors * factor.inverse_pivots[:, None]).at[outside:].set(core.transpose(1, 2, 0))
     backwards = plan.neighbour, plan.centre, factor.shares
-    return jax.lax.scan(spread, vectors, backwards, reverse=True)[0]
+    return take(jax.lax.scan(spread, vectors, backwards, reverse=True)[0], plan.place)

@@ -38,14 +38,18 @@ class EliminationPlan(eqx.Module):
         slots[target] += slots[left] * slots[right] / slots[divisor],
 
     in rows whose entries don't depend on each other. A row of spokes comes from a single round.
+
+    Nodes are numbered as they go, with the core last, so that what is left stays close in memory.
     """
 
+    order: Int[ArrayLike, " nodes"]  # the network's node at each place
+    place: Int[ArrayLike, " nodes"]  # and the reverse
     edge_slot: Int[ArrayLike, " edges"]
     updates: tuple[Int[ArrayLike, "update_rows update_width"], ...]  # target, left, right, divisor
     centre: Int[ArrayLike, "rows width"]
     neighbour: Int[ArrayLike, "rows width"]
-    core: Int[ArrayLike, " core"]
     sampling: Sampling | None
+    core_size: int = eqx.field(static=True)
     num_slots: int = eqx.field(static=True)
 
     @property
@@ -90,6 +94,11 @@ def _lay_out(
 ) -> EliminationPlan:
     # Loops need something to index, so a plan that is all core gets an empty round.
     rounds, core = chosen[0] or [Stars(np.zeros(0, int), np.zeros(0, int))], chosen[1]
+    order = _order(rounds, core, num_nodes)
+    place = np.empty_like(order)
+    place[order] = np.arange(num_nodes)
+    rounds, core = [stars.renumbered(place) for stars in rounds], place[core]
+
     width = block_size or _width([len(stars.centre) for stars in rounds], wide)
     slots = _Slots(rounds, width, core, num_nodes)
     phases = [
@@ -100,14 +109,24 @@ def _lay_out(
     update_width = block_size or _width([phase.shape[1] for phase in phases], wide)
     idle = slots.count + np.array([[SPARE], [ONE], [ONE], [ONE]])
     return EliminationPlan(
-        edge_slot=slots.find(source, target),
+        order=order,
+        place=place,
+        edge_slot=slots.find(place[source], place[target]),
         updates=tuple(_rows(phases, update_width, idle)),
         centre=_rows([stars.centre for stars in rounds], width, 0),
         neighbour=_rows([stars.neighbour for stars in rounds], width, 0),
-        core=core,
         sampling=sampling,
+        core_size=len(core),
         num_slots=slots.count,
     )
+
+
+def _order(
+    rounds: list[Stars], core: Int[np.ndarray, " core"], num_nodes: int
+) -> Int[np.ndarray, " nodes"]:
+    centres = np.concatenate([stars.centre[places(stars.centre) == 0] for stars in rounds])
+    stranded = np.delete(np.arange(num_nodes), np.concatenate([centres, core]))
+    return np.concatenate([centres, stranded, core])
 
 
 def _phases(

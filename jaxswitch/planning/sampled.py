@@ -42,8 +42,7 @@ def sampled_rounds(
         order = order[np.argsort(2 * centre[order] + (kinds[1, order] == 0), kind="stable")]
         stars, fill = _sample(Stars(centre[order], neighbour[order]), kinds[:, order], random)
         ends = stars.neighbour[np.hstack([stars.pairs(), stars.joins])]
-        centre, neighbour = graph.nodes[stars.centre], graph.nodes[stars.neighbour]
-        rounds.append(stars._replace(centre=centre, neighbour=neighbour))
+        rounds.append(stars.renumbered(graph.nodes))
         graph = graph.without(chosen, ends, fill)
     return rounds, graph.nodes
 

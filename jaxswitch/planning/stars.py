@@ -25,6 +25,9 @@ class Stars(NamedTuple):
     def heavy(self) -> Positions:
         return np.delete(np.arange(len(self.centre)), self.light)
 
+    def renumbered(self, numbers: Int[np.ndarray, " nodes"]) -> "Stars":
+        return self._replace(centre=numbers[self.centre], neighbour=numbers[self.neighbour])
+
     def pairs(self) -> Int[np.ndarray, "2 pairs"]:
         """The positions of every two spokes that share a centre and aren't light."""
         heavy = self.heavy
