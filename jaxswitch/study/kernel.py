@@ -119,7 +119,7 @@ def _judge(
 
 
 def _read(
-    flows: Float[Array, "*plans loads edges"], capacities: Float[ArrayLike, " edges"] | None
+    flows: Float[ArrayLike, "*plans loads edges"], capacities: Float[ArrayLike, " edges"] | None
 ) -> Readings:
     loading = jnp.abs(flows).max(-2) / (jnp.nan if capacities is None else capacities)
     unknown, no = jnp.full(loading.shape[:-1], jnp.nan), jnp.zeros(loading.shape[:-1], bool)

@@ -87,10 +87,10 @@ def test_the_plan_is_written_back_as_statuses(run, tmp_path, forbid_work):
 
 
 def test_a_failed_plan_is_not_written_back(run, tmp_path):
-    (given := tmp_path / "feeder.m").write_text(FEEDER.replace("40 1 25", "40 1 1e200"))
-    result = run(
-        "solve", given, "--extra", 0, "--fixed", "none", "--write-case", tmp_path / "new.m"
-    )
+    (given := tmp_path / "feeder.m").write_text(FEEDER)
+    (huge := tmp_path / "huge.csv").write_text("node,huge\n10,1e200\n20,0\n30,0\n40,-1e200\n")
+    options = "--demands", huge, "--extra", 0, "--fixed", "none"
+    result = run("solve", given, *options, "--write-case", tmp_path / "new.m")
     assert (result.code, (tmp_path / "new.m").exists()) == (1, False)
     assert "new.m was not written" in result.err
 
