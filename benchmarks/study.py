@@ -80,7 +80,7 @@ def _study(scratch: Path, compilation: str, demands: Path | str) -> int:
 
 
 def _memory_per_scenario() -> None:
-    titles = "network", "nodes", "edges", "XLA's buffers", "`scenario_bytes`"
+    titles = "network", "nodes", "edges", "XLA's buffers", "the estimate"
     heading(f"Memory per scenario of `reconfigure`, in a chunk of {CHUNK}", *titles)
     for name in ("ieee118", "1354_pegase", "9241_pegase"):
         network, demands = grid(name)
