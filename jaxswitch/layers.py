@@ -71,8 +71,8 @@ def budgeted_sigmoid(network: Network, scores: ArrayLike, *, budget: ArrayLike) 
 
     >>> import jaxswitch as jsw
     >>> lines = jsw.Network.from_edges([0, 0, 0], [1, 1, 1], [1.0, 2.0, 3.0], fixed=[1, 0, 0])
-    >>> print(budgeted_sigmoid(lines, [0.0, 4.0, 2.0], budget=2).round(2))
-    [1.   0.73 0.27]
+    >>> print(*(f"{switch:.2f}" for switch in budgeted_sigmoid(lines, [0.0, 4.0, 2.0], budget=2)))
+    1.00 0.73 0.27
     """
     scores = edge_values(network, scores, "scores")
     return _sigmoid_batch(network, scores, checked_budget(network, budget, whole=False))

@@ -55,7 +55,7 @@ def relax(
             That makes `probabilities` unique and differentiable, and costs at most a factor 2^τ.
         aggregate: as in `reconfigure`.
         start: an earlier result, or switches of shape `(..., edges)`, to start from. A switch
-            wrongly near zero recovers slowly, so mix a rough guess with about 20% of uniform.
+            wrongly near zero recovers slowly, so mix a rough guess with about 30% of uniform.
         chunk_size: how many scenarios run at once. The default suits the back end.
 
     >>> import jaxswitch as jsw

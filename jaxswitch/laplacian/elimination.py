@@ -20,8 +20,7 @@ from ..topology import Topology
 from .operator import add_at, divide, segment_sum, take
 from .preconditioner import Conductances, Islands, Preconditioner, Vectors
 
-
-_FLOOR = 0.01
+_FLOOR = 0.01  # of the mean switch: a backbone edge conducts this much in a sampled factor
 
 
 class Elimination(Preconditioner):
