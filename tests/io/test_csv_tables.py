@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 from jaxswitch.io import CaseWarning, read
+from jaxswitch.io.balancing import Nodes
+from jaxswitch.io.tables.demands import read_demands
 
 EDGES = """\
 source,target,weight,fixed
@@ -204,3 +206,19 @@ def test_a_missing_file_is_named(tmp_path, name):
 def test_a_folder_without_tables_names_what_it_lacks(tmp_path):
     with pytest.raises(ValueError, match=r"edges\.csv: there is no such file"):
         read(tmp_path)
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        "node,1\n10,3\n10.0,-1\n7.0,-0.5\nCafé,-1.5\n",
+        "id,1\n10,3\n10.0,-1\n7,-0.5\nCafé,-1.5\n",
+        "hour,10,10.0,7,Café\n1,3,-1,-0.5,-1.5\n",
+    ],
+)
+def test_demands_find_nodes_whose_names_are_text(save, table):
+    names = ["7", "10", "10.0", "Cafe\u0301 "]
+    nodes = Nodes({name: node for node, name in enumerate(names)}, np.zeros(4, int))
+    demands = read_demands(save("demands.csv", table), nodes)
+    assert demands.values.tolist() == [-0.5, 3, -1, -1.5]
+    assert demands.labels == (1,) and demands.notes == ()

@@ -13,7 +13,7 @@ from ..limits import check_cells
 from ..npy import read_npy
 from ..wording import listing, named, quote, refusal
 from .cells import NUMBER
-from .labels import as_label, read_unique_labels
+from .labels import Labeller, as_label, node_labeller, read_unique_labels
 from .opening import Source, open_sheet
 from .sheet import Sheet
 
@@ -30,10 +30,12 @@ def read_demands(source: Source, nodes: Nodes) -> Demands:
     if isinstance(source, Path) and source.suffix.lower() in (".m", ".mat"):
         raise refusal(source, "a MATPOWER table of changes applies only to a MATPOWER case")
     sheet, node_of = open_sheet(source, "demands", _NODE + _SCENARIO), nodes.node_of
-    key, row_per_node = _orientation(sheet, node_of)
-    columns, notes = _demand_columns(sheet, key, () if row_per_node else node_of)
-    titles = [as_label(sheet.header[column]) for column in columns]
-    rows = list(range(len(sheet))) if key is None else read_unique_labels(sheet, key)
+    as_node = node_labeller(node_of)
+    key, row_per_node = _orientation(sheet, node_of, as_node)
+    as_row, as_title = (as_node, as_label) if row_per_node else (as_label, as_node)
+    columns, notes = _demand_columns(sheet, key, () if row_per_node else node_of, as_title)
+    titles = [as_title(sheet.header[column]) for column in columns]
+    rows = list(range(len(sheet))) if key is None else read_unique_labels(sheet, key, as_row)
     buses, scenarios = (rows, titles) if row_per_node else (titles, rows)
     if strangers := [at for at, bus in enumerate(buses) if bus not in node_of]:
         known = listing([quote(str(bus)) for bus in node_of], limit=5)
@@ -59,18 +61,20 @@ def read_demands(source: Source, nodes: Nodes) -> Demands:
     return Demands(demands if len(demands) > 1 else demands[0], tuple(scenarios), tuple(notes))
 
 
-def _orientation(sheet: Sheet, nodes: Container[Label]) -> tuple[int | None, bool]:
+def _orientation(
+    sheet: Sheet, nodes: Container[Label], as_node: Labeller
+) -> tuple[int | None, bool]:
     """The column that names the rows, if one does, and whether the rows are nodes."""
     if (key := sheet.find(_NODE)) is not None:
         return key, True
     if (key := sheet.find(_SCENARIO)) is not None:
         return key, False
-    is_node = [as_label(title) in nodes for title in sheet.header]
+    is_node = [as_node(title) in nodes for title in sheet.header]
     if all(is_node) and not any(map(NUMBER.fullmatch, sheet.header)):
         return None, False
     if is_node[0] or NUMBER.fullmatch(sheet.header[0]):  # this may well be data
         raise sheet.refusal(f"expected a header, but found {sheet.title(0)}; {_ADVICE}")
-    down = np.mean([as_label(cell) in nodes for cell in sheet.texts(0)])
+    down = np.mean([as_node(cell) in nodes for cell in sheet.texts(0)])
     across = np.mean(is_node[1:] or [False])
     if down == across:
         raise sheet.refusal(f"it is unclear whether its rows or its columns are nodes; {_ADVICE}")
@@ -78,7 +82,7 @@ def _orientation(sheet: Sheet, nodes: Container[Label]) -> tuple[int | None, boo
 
 
 def _demand_columns(
-    sheet: Sheet, key: int | None, nodes: Container[Label]
+    sheet: Sheet, key: int | None, nodes: Container[Label], as_title: Labeller
 ) -> tuple[list[int], list[str]]:
     """The columns of numbers, and the notes so far. A column that names a node must be one."""
     others = [column for column in range(len(sheet.header)) if column != key]
@@ -87,13 +91,13 @@ def _demand_columns(
     for column in others[len(index) :]:
         if not sheet.header[column]:
             raise sheet.refusal(f"column {column + 1} has no name")
-    name, uses = Counter(map(as_label, sheet.header)).most_common(1)[0]
+    name, uses = Counter(map(as_title, sheet.header)).most_common(1)[0]
     if uses > 1:
         raise sheet.refusal(f"{uses} columns are named {quote(str(name))}")
     remarks = {
         column
         for column in others
-        if as_label(sheet.header[column]) not in nodes and sheet.holds_remarks(column)
+        if as_title(sheet.header[column]) not in nodes and sheet.holds_remarks(column)
     }
     skipped, notes = remarks.union(index), list(sheet.notes)
     if ignored := [sheet.title(at) for at in sorted(skipped) if not sheet.counts_rows(at)]:

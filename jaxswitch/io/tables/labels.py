@@ -2,16 +2,19 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Collection, Iterable
 
 import numpy as np
 
 from ..case import Label
 from ..wording import listing, quote
+from .cells import tidy
 from .sheet import Sheet
 
 # Up to 15 digits, which JSON readers and spreadsheets hold exactly.
 _INTEGER = re.compile(r"(0|-?[1-9][0-9]{0,14})(\.0)?")
+
+Labeller = Callable[[str], Label]
 
 
 def as_label(cell: str) -> Label:
@@ -19,15 +22,33 @@ def as_label(cell: str) -> Label:
     return int(match[1]) if (match := _INTEGER.fullmatch(cell)) else cell
 
 
-def read_labels(sheet: Sheet, column: int) -> list[Label]:
+def node_labeller(nodes: Collection[Label]) -> Labeller:
+    """`as_label`, but for the cells that spell a node's text, such as EPANET's `"10"`."""
+    spelt = defaultdict(list)
+    for node in nodes:
+        if isinstance(node, str):
+            spelt[tidy(node)].append(node)
+
+    def label_of(cell: str) -> Label:
+        if cell in nodes:
+            return cell
+        if (label := as_label(cell)) in nodes:
+            return label
+        matches = spelt.get(cell) or spelt.get(str(label), [])
+        return matches[0] if len(matches) == 1 else label
+
+    return label_of
+
+
+def read_labels(sheet: Sheet, column: int, label_of: Labeller = as_label) -> list[Label]:
     cells = sheet.texts(column)
     filled = np.array([bool(cell) for cell in cells])
     sheet.check(column, filled, "must be filled in; delete any row of units or totals")
-    return list(map(as_label, cells))
+    return list(map(label_of, cells))
 
 
-def read_unique_labels(sheet: Sheet, column: int) -> list[Label]:
-    labels = read_labels(sheet, column)
+def read_unique_labels(sheet: Sheet, column: int, label_of: Labeller = as_label) -> list[Label]:
+    labels = read_labels(sheet, column, label_of)
     first_row: dict[Label, int] = {}
     for row, label in enumerate(labels):
         if first_row.setdefault(label, row) != row:
