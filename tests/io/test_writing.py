@@ -124,3 +124,17 @@ def test_refusals(tmp_path):
     path.write_text(edited(("20 35 0.01", "10 35 0.01")))
     with pytest.raises(ValueError, match="changed since it was read"):
         write_matpower(case, PLAN, copy)
+
+
+def test_a_failed_plan_does_not_replace_the_case(save):
+    path = save("square.m", CASE)
+    with pytest.raises(ValueError, match="closes no edge"):
+        write_matpower(read(path), [False] * 4, path, overwrite=True)
+    assert path.read_text() == CASE
+
+
+def test_a_replaced_file_keeps_its_permissions(save):
+    (path := save("square.m", CASE)).chmod(0o600)
+    before = path.stat().st_mode
+    write_matpower(read(path), PLAN, path, overwrite=True)
+    assert path.stat().st_mode == before

@@ -3,6 +3,7 @@
 import os
 import re
 import secrets
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -40,6 +41,8 @@ def write_matpower(
     target = Path(os.path.expanduser(destination))
     source = check_destination(case, target, overwrite=overwrite)
     flags = edge_mask(closed, "closed", len(case.edge_labels))
+    if not flags.any():
+        raise ValueError("The plan closes no edge, as a failed scenario's does. Check its status.")
     rewrite = _rewrite_mat if source.suffix.lower() == ".mat" else _rewrite_script
     _write_whole(target, rewrite(source, case, flags))
 
@@ -134,6 +137,8 @@ def _write_whole(target: Path, data: bytes) -> None:
     draft = target.with_name(f".{secrets.token_hex(8)}.unfinished")
     try:
         with open(draft, "xb") as file:
+            if target.is_file():  # a private case stays private
+                shutil.copymode(target, draft)
             file.write(data)
             file.flush()
             os.fsync(file.fileno())
