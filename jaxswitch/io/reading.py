@@ -18,13 +18,14 @@ from .matpower.script import read_script
 from .matpower.tables import Tables
 from .matrix_market import read_matrix_market
 from .tables.demands import read_demands
-from .tables.edge_list import read_edge_list, read_folder
+from .tables.edge_list import read_edge_list, read_file, read_folder
 from .tables.frame import is_frame
 from .tables.opening import TABLE_SUFFIXES, Frame, Source, find_table
 from .wording import refusal
 
 _MATPOWER_READERS = {".m": read_script, ".mat": read_mat}
 _MODEL_READERS = {".json": read_pandapower, ".nc": read_pypsa, ".inp": read_epanet}
+_MODEL_UNITS = {".json": "per unit of the net's sn_mva", ".nc": "in MW", ".inp": "in m³/s"}
 _OTHER_READERS = {**_MODEL_READERS, ".mtx": read_matrix_market}
 _FORMATS = ".m, .mat, .csv, .tsv, .xlsx, .parquet, .mtx, .json, .nc or .inp"
 
@@ -79,7 +80,7 @@ def read(
     elif source.is_dir():
         case = read_folder(source, loads)
     elif suffix in TABLE_SUFFIXES:
-        case = read_edge_list(source, loads, name=source.stem)
+        case = read_file(source, loads)
     elif suffix in _MATPOWER_READERS:
         case = dc_case(
             read_tables(source),
@@ -89,7 +90,7 @@ def read(
         )
     elif suffix in _OTHER_READERS:
         case = _OTHER_READERS[suffix](source)
-        case = case if loads is None else _with_demands(case, loads)
+        case = case if loads is None else _with_demands(case, loads, _MODEL_UNITS.get(suffix))
     elif suffix == ".raw":
         raise refusal(source, "PSS/E files are not read; use MATPOWER's psse2mpc and savecase")
     else:
@@ -140,10 +141,13 @@ def _holds_no_model(source: Source) -> bool:
     return not is_file or _suffix(source) in (*TABLE_SUFFIXES, ".mtx")
 
 
-def _with_demands(case: Case, source: Source) -> Case:
+def _with_demands(case: Case, source: Source, units: str | None) -> Case:
     values, labels, notes = read_demands(
         source, Nodes(case.node_of, np.asarray(case.network.component))
     )
+    if units is not None:
+        replaced = "They replace all that the model injects, whatever a note above says of that."
+        notes = (f"The demands are taken to be {units}. {replaced}", *notes)
     return dataclasses.replace(
         case, demands=values, scenario_labels=labels, notes=(*case.notes, *notes)
     )

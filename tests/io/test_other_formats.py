@@ -159,3 +159,13 @@ def test_epanet_files(save, encoding):
 def test_a_file_that_is_no_model_is_refused_by_name(save, name, content):
     with pytest.raises(ValueError, match=name):
         read(save(name, content))
+
+
+@pytest.mark.slow
+def test_a_table_replaces_a_models_demands_and_its_units_are_noted(save):
+    import wntr
+
+    model = Path(wntr.__file__).parent / "library" / "networks" / "Net1.inp"
+    case = read(model, demands=save("demands.csv", "node,peak\n10,0.1\n32,-0.1\n"))
+    assert case.demands[[case.node_of["10"], case.node_of["32"]]].tolist() == [0.1, -0.1]
+    assert any("taken to be in m³/s" in note for note in case.notes)

@@ -242,3 +242,12 @@ def test_a_missing_extra_is_named(tmp_path, monkeypatch, suffix, module, extra):
     monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(ModuleNotFoundError, match=rf"pip install 'jaxswitch\[{extra}\]'"):
         read(tmp_path, demands=False)
+
+
+def test_a_workbook_may_keep_capacities_on_a_sheet_of_their_own(tmp_path):
+    edges = pd.DataFrame({"from": ["a", "b"], "to": ["b", "c"], "weight": [1, 2]})
+    with pd.ExcelWriter(tmp_path / "edges.xlsx") as book:
+        edges.to_excel(book, sheet_name="edges", index=False)
+        pd.DataFrame({"capacity": [3, 4]}).to_excel(book, sheet_name="Capacities", index=False)
+    for path in (tmp_path / "edges.xlsx", tmp_path):
+        assert read(path, demands=False).capacities.tolist() == [3, 4]

@@ -29,8 +29,18 @@ _PerEdge = Float[np.ndarray, " edges"]
 def read_folder(folder: Path, demands: "Source | None") -> Case:
     """Read a folder's table of edges and, if it has one, its table of capacities."""
     edges = find_table(folder, "edges") or folder / "edges.csv"
-    case = read_edge_list(edges, demands, name=folder.resolve().name)
-    if (path := find_table(folder, "capacities")) is None:
+    case = dataclasses.replace(read_file(edges, demands), name=folder.resolve().name)
+    return _with_capacities(case, edges, find_table(folder, "capacities"))
+
+
+def read_file(edges: Path, demands: "Source | None") -> Case:
+    """Read a table of edges and, if its workbook has one, the sheet of capacities."""
+    case = read_edge_list(edges, demands, name=edges.stem)
+    return _with_capacities(case, edges, find_table(edges, "capacities"))
+
+
+def _with_capacities(case: Case, edges: Path, path: Path | None) -> Case:
+    if path is None:
         return case
     if case.capacities is not None:
         raise refusal(path, f"{edges.name} has capacities too; keep them in one place")
