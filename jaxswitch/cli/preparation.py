@@ -1,13 +1,17 @@
 """From a request to the work it asks for: the network, its fixed edges, budgets and scenarios."""
 
+import dataclasses
 import warnings
 
 import jax
 import numpy as np
 from jaxtyping import Bool
 
+from ..adapters import feeder_from_pandapower
 from ..feeders import Feeder, read_feeder
 from ..io import Case, CaseWarning, read
+from ..io.foreign import load_pandapower
+from ..io.locating import locate
 from ..io.reading import is_matpower_case
 from ..io.wording import count, named
 from ..network import Network, heaviest_spanning_forest
@@ -37,6 +41,9 @@ def prepare_job(request: Request) -> Job:
         )
 
     notes = [] if feeder is None else [_CERTIFICATE]
+    if (freed := np.flatnonzero(np.asarray(case.network.fixed) & ~fixed)).size:
+        edges = named("edge", [case.edge_labels[edge] for edge in freed])
+        notes.append(f"The file fixes {edges}, which --fixed {request.fixed} lets a plan open.")
     if network.num_fixed == network.num_edges:
         notes.append("Every edge is fixed, so there is nothing to choose: see --fixed.")
     elif request.radial and network.fixed_edges_span:
@@ -67,13 +74,18 @@ def prepare_job(request: Request) -> Job:
 
 
 def _read(request: Request) -> tuple[Case, Feeder | None]:
-    if request.radial and is_matpower_case(request.network):
+    path = locate(request.network)
+    is_pandapower = path.suffix.lower() == ".json" and not path.is_dir()
+    if request.radial and (is_pandapower or is_matpower_case(path)):
         request.refuse_with(
-            "--radial on a MATPOWER case, which minimises the AC loss,",
+            "--radial on a MATPOWER or pandapower case, which minimises the AC loss,",
             *("--demands", "--mismatch generators", "--method paper"),
             *("--aggregate", "--objective", "--min-connectivity"),
         )
-        return read_feeder(request.network)
+        if not is_pandapower:
+            return read_feeder(request.network)
+        case, feeder = feeder_from_pandapower(load_pandapower(path))
+        return dataclasses.replace(case, name=path.stem), feeder
     case = read(
         request.network,
         demands=False if request.objective == Minimise.KIRCHHOFF else request.demands,

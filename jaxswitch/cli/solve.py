@@ -44,16 +44,18 @@ def run_solve(request: Request, *, out: Path | None, new_case: Path | None, over
             append(note_rows(all_notes(job, plans)))
 
     seconds = time.perf_counter() - started
-    if request.as_json:
-        print(solve_report(job, plans, mesh, seconds))
-    else:
-        print_summary(job, plans, mesh, seconds, out)
     failures = explain_failures(job, plans)
     if new_case is not None and failures:
         failures.append(f"{new_case} was not written, since there is no sound plan.")
+    try:
+        if request.as_json:
+            print(solve_report(job, plans, mesh, seconds))
+        else:
+            print_summary(job, plans, mesh, seconds, out)
+    finally:  # a closed pipe must not cost the case
+        if new_case is not None and not failures:
+            write_matpower(job.case, plans.closed[0, 0], new_case, overwrite=overwrite)
     code = exit_code(failures)
-    if new_case is not None and not failures:
-        write_matpower(job.case, plans.closed[0, 0], new_case, overwrite=overwrite)
     if request.plot is not None:
         save_figure(request.plot, solve_panels(job, plans, first))
     return code

@@ -34,7 +34,11 @@ HEADERS = {
 }
 
 _MONTH = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
-_DATE_OR_FLAG = re.compile(rf"true|false|({_MONTH})[a-z]*[\s./-]*\d[\d\s,./-]*", re.IGNORECASE)
+_OTHER_MONTH = "märz?|mrz|mrt|mai|mei|okt|dez|févr?|avr|juin|juil|août|déc|ene|abr|ago|dic"
+_FLAG = "true|false|wahr|falsch|vrai|faux"
+_DATE_OR_FLAG = re.compile(
+    rf"{_FLAG}|(({_MONTH})[a-z]*|{_OTHER_MONTH})[\s./-]*\d[\d\s,./-]*", re.IGNORECASE
+)
 
 
 def as_cell(label: Label | None) -> Label | None:

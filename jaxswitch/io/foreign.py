@@ -19,9 +19,12 @@ from .wording import refusal
 def read_pandapower(path: Path) -> Case:
     from ..adapters.pandapower.cases import pandapower_case
 
+    return _converted(path, pandapower_case, load_pandapower(path))
+
+
+def load_pandapower(path: Path) -> Any:
     with damage_explained(path, "a pandapower net"):
-        net = load_net(read_text(path).content)
-    return _converted(path, pandapower_case, net)
+        return load_net(read_text(path).content)
 
 
 def read_pypsa(path: Path) -> Case:

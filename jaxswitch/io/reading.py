@@ -90,7 +90,7 @@ def read(
         )
     elif suffix in _OTHER_READERS:
         case = _OTHER_READERS[suffix](source)
-        case = case if loads is None else _with_demands(case, loads, _MODEL_UNITS.get(suffix))
+        case = case if loads is None else with_demands(case, loads, _MODEL_UNITS.get(suffix))
     elif suffix == ".raw":
         raise refusal(source, "PSS/E files are not read; use MATPOWER's psse2mpc and savecase")
     else:
@@ -141,7 +141,8 @@ def _holds_no_model(source: Source) -> bool:
     return not is_file or _suffix(source) in (*TABLE_SUFFIXES, ".mtx")
 
 
-def _with_demands(case: Case, source: Source, units: str | None) -> Case:
+def with_demands(case: Case, source: Source, units: str | None = None) -> Case:
+    """The case with a table's demands in place of its own, matched to the nodes by label."""
     values, labels, notes = read_demands(
         source, Nodes(case.node_of, np.asarray(case.network.component))
     )

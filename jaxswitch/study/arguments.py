@@ -10,6 +10,8 @@ import numpy as np
 
 from .. import diagnosis, validation
 from ..io.case import Case
+from ..io.reading import with_demands
+from ..io.tables.frame import is_frame
 from ..network import Network
 from ..objectives.constraints import Constraint, LineLimits, MaxOperations
 from ..objectives.targets import Loading, Objective
@@ -24,6 +26,11 @@ def checked_case(case: Any, demands: Any) -> Case:
         if isinstance(case, Network):
             raise ValueError("A `Network` has no demands of its own: give `demands`.")
         return case
+    if is_frame(demands):
+        if isinstance(case, Case):
+            return with_demands(case, demands)
+        if set(demands.keys()) == set(range(case.num_nodes)):
+            demands = demands[list(range(case.num_nodes))]
     case = case if isinstance(case, Case) else _unlabelled(case)
     # Anything with a dtype is left where it is. A data frame has none, and `[]` takes its columns.
     demands = demands if hasattr(demands, "dtype") else validation.real_array(demands, "demands")

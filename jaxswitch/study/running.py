@@ -50,7 +50,7 @@ def run(
     Args:
         case: as `read` returns it, or a bare network, whose labels then count from zero.
         demands: `(scenarios, nodes)`, in place of the case's. They are read a few rows at a time,
-            so they may be mapped from a file.
+            so they may be mapped from a file. A DataFrame is matched to a case's nodes by label.
         folder: new, empty, or holding this same study. Its `plans` is a Parquet table.
         budget: one, or a list to sweep over.
         fixed: a mask of the edges that must stay closed, in place of the network's.

@@ -132,3 +132,8 @@ def test_the_papers_method_in_float32(solve, town):
     assert (report["method"], report["precision"]) == ("paper", "float32")
     assert plan["congestion"] == float(np.float32(plan["congestion"]))
     assert plan["congestion"] == pytest.approx(town.congestion(plan["open"]), rel=1e-5)
+
+
+def test_freeing_what_the_file_fixes_gets_a_note(solve):
+    notes = solve("--extra", 1, "--fixed", "none", "--json").json["notes"]
+    assert any("--fixed none lets a plan open" in note for note in notes)

@@ -102,3 +102,16 @@ def test_cases_go_by_name(run):
     assert (
         "did you mean pglib:case1354_pegase" in run("solve", "pglib:case1354", "--radial").refusal
     )
+
+
+@pytest.mark.slow
+def test_radial_on_a_pandapower_file_minimises_the_ac_loss(run, tmp_path):
+    pandapower, networks = (
+        pytest.importorskip("pandapower"),
+        pytest.importorskip("pandapower.networks"),
+    )
+    pandapower.to_json(networks.case33bw(), str(tmp_path / "feeder.json"))
+    (plan,) = run("solve", tmp_path / "feeder.json", "--radial", "--json").json["scenarios"]
+    assert plan["ac_loss_kw"] == pytest.approx(
+        139.55, abs=0.01
+    )  # Baran and Wu's feeder at its best

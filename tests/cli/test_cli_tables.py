@@ -43,7 +43,7 @@ def test_tables_hold_each_plan_with_its_flows(sweep, town, table, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "text", ["=1+1", "+a", "-a", "@a", "\t=a", "007", "1-2", "1e5", "TRUE", "Mar-1", "'a"]
+    "text", ["=1+1", "+a", "-a", "@a", "\t=a", "007", "1-2", "1e5", "TRUE", "Mar-1", "Okt-1", "'a"]
 )
 def test_text_that_a_spreadsheet_would_change_is_marked(text):
     assert as_cell(text) == f"'{text}"

@@ -137,3 +137,16 @@ def test_a_missing_extra_is_named(unbroken, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyarrow", None)
     with pytest.raises(ModuleNotFoundError, match=r"jaxswitch\[study\]"):
         study.load(unbroken)
+
+
+def test_a_frame_of_demands_is_matched_by_label_and_not_by_position():
+    edges = pd.DataFrame({"from": ["mill", "dock"], "to": ["dock", "farm"], "weight": [1.0, 2.0]})
+    case = jsw.read(edges, demands=False)
+    frame = pd.DataFrame(
+        {"farm": [-2, -1], "dock": [-1, 0], "mill": [3, 1]}, index=["day", "night"]
+    )
+    labelled = checked_case(case, frame)
+    numbered = checked_case(case.network, frame.set_axis([2, 1, 0], axis=1))
+    assert labelled.scenario_labels == ("day", "night")
+    for found in (labelled, numbered):
+        np.testing.assert_array_equal(found.demands, [[3, -1, -2], [1, 0, -1]])
