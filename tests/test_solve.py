@@ -21,7 +21,9 @@ def multigraphs(draw):
 
 
 @pytest.mark.parametrize(
-    "preconditioner", [jsw.Elimination(), jsw.Jacobi(), jsw.SpanningTree()], ids=repr
+    "preconditioner",
+    [jsw.Elimination(), jsw.Jacobi(), pytest.param(jsw.SpanningTree(), marks=pytest.mark.slow)],
+    ids=repr,
 )
 @settings(max_examples=10)
 @given(multigraphs())
