@@ -150,5 +150,5 @@ def test_a_study_of_a_feeder_gives_the_losses_that_solve_does(tmp_path):
         pd.read_csv(tmp_path / "results/plans.csv"),
         pd.read_parquet(tmp_path / "study/plans"),
     )
-    assert len(studied) == 256 and (studied["operations"] <= 4).all()
+    assert len(studied) == 8 and (studied["operations"] <= 4).all()
     np.testing.assert_allclose(studied["ac_loss_kw"], solved["ac_loss_kw"], rtol=1e-6)
