@@ -80,5 +80,5 @@ def measure(build: Callable) -> Run:
     gaps = float(result.relaxed_congestion / result.lower_bound - 1), float(result.gap)
     unit = 1 if sys.platform == "darwin" else 1024
     peak = unit * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    exact = network.topology.plan.is_exact
+    exact = network.topology.schedule.is_exact
     return Run(network.num_edges, exact, planning, compiling, running, *gaps, peak)

@@ -12,8 +12,8 @@ import jax
 import numpy as np
 
 import jaxswitch as jsw
-from jaxswitch.io.locating import locate
-from jaxswitch.limits import scenario_bytes
+from jaxswitch._formats.locating import locate
+from jaxswitch._graph.limits import scenario_bytes
 
 from .grids import grid, quarter_budget
 from .timing import heading, row

@@ -1,35 +1,36 @@
 """The public names. Each is a promise: later releases keep it working."""
 
-from .history import convergence
-from .io import Case, CaseWarning, read
-from .laplacian.elimination import Elimination
-from .laplacian.pcg import PCG, Solver
-from .laplacian.preconditioner import Jacobi, Preconditioner
-from .laplacian.tree import SpanningTree
-from .network import Network, balance, heaviest_spanning_forest
-from .objectives.aggregates import Aggregate, CVaR, Mean, Sum, Worst
-from .objectives.congestion import (
+from ._core.errors import InputError
+from ._core.status import Status
+from ._graph.network import Network, balance, heaviest_spanning_forest
+from ._linalg.elimination import Elimination
+from ._linalg.pcg import PCG, Solver
+from ._linalg.preconditioner import Jacobi, Preconditioner
+from ._linalg.tree import SpanningTree
+from ._problem.aggregates import Aggregate, CVaR, Mean, Sum, Worst
+from ._problem.congestion import (
     Solution,
     congestion,
     congestion_gradient,
     potentials,
     solve_laplacian,
 )
-from .objectives.constraints import Constraint, LineLimits, MaxOperations, MinConnectivity
-from .objectives.targets import Kirchhoff, Loading, Objective, Target
-from .polishing.exchange import Exchange
-from .polishing.local_search import LocalSearch
-from .reconfiguration import rand_reconfig, reconfigure
-from .relaxation.descent import Method
-from .relaxation.frank_wolfe import FrankWolfe
-from .relaxation.multiplicative import Multiplicative
-from .relaxed import relax
-from .result import Relaxation, Result
-from .rounding.bernoulli import Bernoulli, Redraw, Shrinkage
-from .rounding.drawing import Polish, Rounding
-from .rounding.sharpening import Sharpen
-from .rounding.systematic import Systematic
-from .status import Status
+from ._problem.constraints import Constraint, LineLimits, MaxOperations, MinConnectivity
+from ._problem.objectives import Kirchhoff, Loading, Objective, Target
+from ._solvers.history import convergence
+from ._solvers.polishing.exchange import Exchange
+from ._solvers.polishing.local_search import LocalSearch
+from ._solvers.reconfiguration import rand_reconfig, reconfigure
+from ._solvers.relaxation.descent import Method
+from ._solvers.relaxation.frank_wolfe import FrankWolfe
+from ._solvers.relaxation.multiplicative import Multiplicative
+from ._solvers.relaxed import relax
+from ._solvers.result import Relaxation, Result
+from ._solvers.rounding.bernoulli import Bernoulli, Redraw, Shrinkage
+from ._solvers.rounding.drawing import Polish, Rounding
+from ._solvers.rounding.sharpening import Sharpen
+from ._solvers.rounding.systematic import Systematic
+from .io import Case, CaseWarning, read
 
 __all__ = [
     "PCG",
@@ -42,6 +43,7 @@ __all__ = [
     "Elimination",
     "Exchange",
     "FrankWolfe",
+    "InputError",
     "Jacobi",
     "Kirchhoff",
     "LineLimits",

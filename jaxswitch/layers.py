@@ -5,15 +5,16 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 
-from .batching import default_chunk_size, map_scenarios
-from .derivatives import constant
-from .network import Network, edge_values, node_values
-from .reconfiguration import reconfigure
-from .relaxation.posing import checked_budget
-from .relaxed import relax
-from .screening import is_usable
-from .smoothing.logits import within_budget
-from .validation import check_count
+from ._core.batching import default_chunk_size, map_scenarios
+from ._core.derivatives import constant
+from ._core.errors import InputError
+from ._core.validation import check_count
+from ._graph.network import Network, edge_values, node_values
+from ._problem.posing import checked_budget
+from ._problem.screening import is_usable
+from ._solvers.reconfiguration import reconfigure
+from ._solvers.relaxed import relax
+from ._solvers.smoothing.logits import within_budget
 
 __all__ = ["Reconfigure", "budgeted_sigmoid"]
 
@@ -42,7 +43,7 @@ class Reconfigure(eqx.Module):
     def __check_init__(self) -> None:
         check_count(self.effort, "effort", least=0)
         if not self.smoothing > 0:
-            raise ValueError(f"A layer needs a positive `smoothing`, but it is {self.smoothing}.")
+            raise InputError(f"A layer needs a positive `smoothing`, but it is {self.smoothing}.")
 
     def __call__(
         self, network: Network, demands: ArrayLike, *, key: PRNGKeyArray | None = None
@@ -54,7 +55,7 @@ class Reconfigure(eqx.Module):
         if not self.hard:
             return soft
         if key is None:
-            raise ValueError("A hard layer draws a plan, so it needs `key=jax.random.key(...)`.")
+            raise InputError("A hard layer draws a plan, so it needs `key=jax.random.key(...)`.")
         budget = jnp.floor(checked_budget(network, constant(self.budget), whole=False))
         plan = reconfigure(
             *constant((network, demands)), budget=budget, key=key, effort=self.effort

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csgraph
 
 import jaxswitch as jsw
-from jaxswitch.relaxation.posing import pose
+from jaxswitch._problem.posing import pose
 
 
 def incidence(network):

@@ -65,7 +65,7 @@ def test_a_network_passes_through_jit():
 
 def test_an_expander_gets_a_sampled_plan_and_is_solved():
     network, demands = oracles.random_problem(0, 20_000, 100_000, spread=0.3)
-    assert not network.topology.plan.is_exact
+    assert not network.topology.schedule.is_exact
     flows = jsw.solve_laplacian(network, np.ones(100_000), demands).flows
     outflow = np.bincount(network.source, flows, 20_000) - np.bincount(
         network.target, flows, 20_000

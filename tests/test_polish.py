@@ -7,7 +7,7 @@ import oracles
 import pytest
 
 import jaxswitch as jsw
-from jaxswitch.polishing.working_set import choose_working_set
+from jaxswitch._solvers.polishing.working_set import choose_working_set
 
 KEY = jax.random.key(0)
 

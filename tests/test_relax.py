@@ -6,7 +6,7 @@ import pytest
 from scipy.optimize import minimize
 
 import jaxswitch as jsw
-from jaxswitch.relaxation.selection import cutoff, spend, top
+from jaxswitch._problem.selection import cutoff, spend, top
 
 METHODS = [jsw.FrankWolfe(), jsw.Multiplicative()]
 

@@ -57,7 +57,7 @@ def test_the_default_takes_few_iterations_at_any_budget(build):
         + [np.where(network.fixed, 1, draws), other_tree, other_tree | (draws < 0.002)]
     )
     solution = jsw.solve_laplacian(network, switches, demands, solver=jsw.PCG(tolerance=1e-8))
-    assert network.topology.plan.core_size < network.num_nodes / 3
+    assert network.topology.schedule.core_size < network.num_nodes / 3
     assert solution.iterations.max() <= 60, solution.iterations
     for each, potentials in zip(switches, solution.potentials, strict=True):
         expected = sparse_potentials(network, each, demands)
@@ -91,7 +91,7 @@ def test_other_fixed_edges_get_a_pattern_of_their_own():
     network, _ = lattice(30)
     tree = random_tree(network, 1)
     network = sampled(network).with_fixed(tree)
-    np.testing.assert_array_equal(network.topology.plan.sampling.backbone, tree)
+    np.testing.assert_array_equal(network.topology.schedule.sampling.backbone, tree)
 
 
 @pytest.mark.slow

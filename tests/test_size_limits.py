@@ -4,7 +4,7 @@ import oracles
 import pytest
 
 import jaxswitch as jsw
-from jaxswitch import limits
+from jaxswitch._graph import limits
 
 
 def test_a_mistyped_node_number_is_refused_before_anything_is_allocated():

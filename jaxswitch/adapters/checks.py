@@ -6,9 +6,10 @@ from itertools import compress
 import numpy as np
 from jaxtyping import ArrayLike, Bool
 
-from ..io.case import Case, Label
-from ..io.wording import named
-from ..validation import edge_mask
+from .._core.errors import InputError
+from .._core.validation import edge_mask
+from .._core.wording import named
+from .._formats.case import Case, Label
 
 
 def check_type(value: object, kind: type, what: str) -> None:
@@ -18,14 +19,14 @@ def check_type(value: object, kind: type, what: str) -> None:
 
 def check_choice(value: str | None, name: str, choices: Collection[str]) -> None:
     if value is not None and value not in choices:
-        raise ValueError(f"`{name}` must be {' or '.join(map(repr, choices))}, not {value!r}.")
+        raise InputError(f"`{name}` must be {' or '.join(map(repr, choices))}, not {value!r}.")
 
 
 def refuse_any(
     faulty: Bool[np.ndarray, " items"], noun: str, labels: Sequence[Label], rule: str
 ) -> None:
     if faulty.any():
-        raise ValueError(f"{rule}: see {those(faulty, noun, labels)}.")
+        raise InputError(f"{rule}: see {those(faulty, noun, labels)}.")
 
 
 def those(mask: Bool[np.ndarray, " items"], noun: str, labels: Sequence[Label]) -> str:
@@ -37,7 +38,7 @@ def checked_plan(case: Case, closed: ArrayLike) -> Bool[np.ndarray, " edges"]:
     """One plan for this case."""
     closed = edge_mask(closed, "closed", case.network.num_edges)
     if not closed.any():
-        raise ValueError("The plan closes no edge, as a failed scenario's does. Check its status.")
+        raise InputError("The plan closes no edge, as a failed scenario's does. Check its status.")
     opened = np.asarray(case.network.fixed) & case.closed & ~closed
     refuse_any(opened, "edge", case.edge_labels, "A plan must not open a fixed edge")
     return closed

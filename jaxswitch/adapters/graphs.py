@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from ..io.balancing import Demands, Nodes, rounding_note, spread_rounding
-from ..io.case import Case, Label
-from ..io.wording import listing
-from ..network import Network
+from .._core.wording import listing
+from .._formats.balancing import Demands, Nodes, rounding_note, spread_rounding
+from .._formats.case import Case, Label
+from .._graph.network import Network
 from .checks import refuse_any
 
 

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import ArrayLike
 
-from ..io.case import Case, Label
-from ..io.matpower import columns
-from ..io.matpower.dc import dc_case
-from ..io.matpower.tables import Matrix, Table, Tables
+from .._formats.case import Case, Label
+from .._formats.matpower import columns
+from .._formats.matpower.dc import dc_case
+from .._formats.matpower.tables import Matrix, Table, Tables
 
 _WIDTH = 13  # enough for the columns that the models use
 _NUMBERED = re.compile(r"\bbus(es)? \d+(, \d+)*( and [\d,]+ more)?")

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from jaxtyping import ArrayLike, Bool, Float
 
-from ..extras import require
-from ..io.balancing import Demands
-from ..io.case import Case, Label
-from ..io.reading import warn_of_notes
-from ..validation import check_one_per_edge, edge_mask, real_array
+from .._core.errors import InputError
+from .._core.extras import require
+from .._core.validation import check_one_per_edge, edge_mask, real_array
+from .._formats.balancing import Demands
+from .._formats.case import Case, Label, warn_of_notes
 from .checks import check_type, refuse_any
 from .graphs import Edges, given_demands, graph_case
 
@@ -36,7 +36,7 @@ def from_networkx(
     """
     check_type(graph, require("networkx", "networkx").Graph, "a NetworkX graph")
     if not graph.number_of_edges():
-        raise ValueError("The graph has no edge.")
+        raise InputError("The graph has no edge.")
     nodes = _distinct("node", list(graph))
     edges, notes = _edges(graph, weight)
     if graph.is_directed() and any(u != v and graph.has_edge(v, u) for u, v in graph.edges()):
@@ -90,7 +90,7 @@ def _distinct(noun: str, things: Sequence[Hashable]) -> list[Label]:
     ]
     label, uses = Counter(labels).most_common(1)[0]
     if uses > 1:
-        raise ValueError(f"{uses} {noun}s are named {label!r}. Give each its own name.")
+        raise InputError(f"{uses} {noun}s are named {label!r}. Give each its own name.")
     return labels
 
 
@@ -136,7 +136,7 @@ def _demands(attributes: Attributes, name: str | None, nodes: Sequence[Label]) -
         return given_demands(zeros)
     if not _any_has(attributes, name):
         if name != "injection":
-            raise ValueError(f"No node has the attribute {name!r}.")
+            raise InputError(f"No node has the attribute {name!r}.")
         return given_demands(zeros, "No node has an 'injection', so the demands are zero.")
     cells = [np.atleast_1d(real_array(each.get(name, 0.0), name)) for each in attributes]
     size = max(cell.size for cell in cells)

@@ -6,9 +6,9 @@ import numpy as np
 import scipy.sparse as sp
 from jaxtyping import ArrayLike, Float
 
-from ..io.case import Case
-from ..io.reading import warn_of_notes
-from ..validation import real_array
+from .._core.errors import InputError
+from .._core.validation import real_array
+from .._formats.case import Case, warn_of_notes
 from .checks import refuse_any
 from .graphs import Edges, given_demands, graph_case
 
@@ -51,10 +51,10 @@ def from_scipy(matrix: Any, demands: Float[ArrayLike, "*scenarios nodes"] | None
 def _checked_matrix(matrix: Any) -> sp.csr_array:
     matrix = matrix if sp.issparse(matrix) else real_array(matrix, "matrix")
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
-        raise ValueError(f"`matrix` must be square, but has shape {matrix.shape}.")
+        raise InputError(f"`matrix` must be square, but has shape {matrix.shape}.")
     matrix = sp.csr_array(matrix)
     if not np.isfinite(real_array(matrix.data, "matrix")).all():
-        raise ValueError("`matrix` must hold finite numbers.")
+        raise InputError("`matrix` must hold finite numbers.")
     return matrix.astype(float)
 
 
@@ -66,12 +66,12 @@ def _pairs(matrix: sp.csr_array) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     elif lower.count_nonzero():
         rows, columns = (abs(upper - lower) > _ROUNDING * abs(upper)).nonzero()
         if len(rows):
-            raise ValueError(
+            raise InputError(
                 f"`matrix` must be symmetric or triangular, but its entries at ({rows[0]}, "
                 f"{columns[0]}) and ({columns[0]}, {rows[0]}) differ."
             )
     if not upper.count_nonzero():
-        raise ValueError("`matrix` has no entry off its diagonal, and so no edge.")
+        raise InputError("`matrix` has no entry off its diagonal, and so no edge.")
     rows, columns, values = sp.find(upper)
     order = np.lexsort((columns, rows))
     return rows[order], columns[order], values[order]
@@ -80,7 +80,7 @@ def _pairs(matrix: sp.csr_array) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 def _checked_demands(demands: ArrayLike | None, size: int) -> Float[np.ndarray, "scenarios nodes"]:
     values = np.zeros(size) if demands is None else real_array(demands, "demands")
     if values.ndim > 2 or values.shape[-1:] != (size,) or not values.size:
-        raise ValueError(
+        raise InputError(
             f"`demands` must have shape ({size},) or (scenarios, {size}), not {values.shape}."
         )
     return np.atleast_2d(values).astype(float)

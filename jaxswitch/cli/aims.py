@@ -4,11 +4,12 @@ import jax
 import numpy as np
 from jaxtyping import Array, ArrayLike, DTypeLike
 
+from .._core.errors import InputError
+from .._problem.aggregates import CVaR, checked_aggregate
+from .._problem.constraints import Constraint, LineLimits, MaxOperations, MinConnectivity
+from .._problem.objectives import Kirchhoff, Loading, Objective, Target
+from .._run.job import Aim
 from ..io import Case
-from ..objectives.aggregates import CVaR, checked_aggregate
-from ..objectives.constraints import Constraint, LineLimits, MaxOperations, MinConnectivity
-from ..objectives.targets import Kirchhoff, Loading, Objective, Target
-from ..study.job import Aim
 from .request import Minimise, Request
 
 
@@ -18,7 +19,7 @@ def build_aim(request: Request, case: Case, dtype: DTypeLike) -> Aim:
 
     def capacities(option: str) -> Array:
         if case.capacities is None:
-            raise ValueError(
+            raise InputError(
                 f"{option} needs capacities, and {case.name} has none; give a 'capacity' column, "
                 "or RATE_A in a MATPOWER case"
             )
@@ -32,7 +33,7 @@ def build_aim(request: Request, case: Case, dtype: DTypeLike) -> Aim:
             objective = Kirchhoff()
         case Minimise.GAMMA:
             if case.gamma is None:
-                raise ValueError("--objective gamma needs a 'gamma' column in a table of edges")
+                raise InputError("--objective gamma needs a 'gamma' column in a table of edges")
             objective = Target(placed(case.gamma))
 
     constraints: list[Constraint] = []
@@ -40,7 +41,7 @@ def build_aim(request: Request, case: Case, dtype: DTypeLike) -> Aim:
         constraints.append(LineLimits(capacities("--line-limits")))
     if request.min_connectivity is not None:
         if case.network.num_components > 1:
-            raise ValueError("--min-connectivity cannot be met: the network has several components")
+            raise InputError("--min-connectivity cannot be met: the network has several components")
         constraints.append(MinConnectivity(placed(request.min_connectivity)))
     if request.max_operations is not None:
         most = min(request.max_operations, case.network.num_edges)

@@ -7,8 +7,8 @@ import numpy as np
 from jax.sharding import Mesh
 from rich.table import Table
 
-from ..io.wording import count
-from ..study.job import Job
+from .._core.wording import count
+from .._run.job import Job
 from .terminal import plain_console, printable
 
 Line = tuple[str, str]

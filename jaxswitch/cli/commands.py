@@ -7,6 +7,7 @@ import typer
 from typer import Option
 
 from .. import __version__
+from .._core.errors import InputError
 from .options import DemandsName, JsonFlag, NetworkName, checked_path, takes_request
 from .request import Cluster, Combine, Minimise, Request
 
@@ -67,7 +68,7 @@ def solve(
     request = dataclasses.replace(request, aggregate=aggregate, cvar_level=cvar_level)
     folder, new_case = checked_path("--out", out), checked_path("--write-case", write_case)
     if overwrite and new_case is None:
-        raise ValueError("--overwrite applies to --write-case")
+        raise InputError("--overwrite applies to --write-case")
     from .solve import run_solve
 
     raise typer.Exit(run_solve(request, out=folder, new_case=new_case, overwrite=overwrite))
@@ -96,7 +97,7 @@ def study(
 ) -> None:
     """Plan for many scenarios, and save the plans as they come. Run it again to resume."""
     if request.objective == Minimise.KIRCHHOFF:
-        raise ValueError("--objective kirchhoff has no scenarios to study; use jaxswitch solve")
+        raise InputError("--objective kirchhoff has no scenarios to study; use jaxswitch solve")
     folder = checked_path("--out", out)
     cluster = Cluster(
         detect=distributed,

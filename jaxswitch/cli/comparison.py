@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ..study.job import Job
-from ..study.plans import Plans, Readings
+from .._run.job import Job
+from .._run.plans import Plans, Readings
 
 
 def comparison_lines(job: Job, plans: Plans) -> Iterator[tuple[str, str]]:

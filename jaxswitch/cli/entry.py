@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import typer
 
+from .._core.errors import InputError
 from .cache import use_compilation_cache
 from .commands import app
 from .terminal import complain
@@ -37,4 +38,4 @@ def _explain(error: Exception) -> str | None:
         return "out of memory; lower --chunk-size, or ask for fewer scenarios or budgets"
     if isinstance(error, OSError) and error.filename is None:
         return error.strerror or str(error)
-    return str(error) if isinstance(error, ValueError | OSError | ModuleNotFoundError) else None
+    return str(error) if isinstance(error, InputError | OSError | ModuleNotFoundError) else None

@@ -3,11 +3,11 @@
 import numpy as np
 from jaxtyping import Bool
 
-from ..io.wording import named
-from ..status import Status
-from ..study.job import Job
-from ..study.plans import Plans
-from ..study.records import explain_violations
+from .._core.status import Status
+from .._core.wording import named
+from .._run.job import Job
+from .._run.plans import Plans
+from .._run.records import explain_violations
 from ..study.summary import DIVERGED, Summary
 
 # The library's own messages suggest its arguments, which the command line doesn't have.

@@ -12,13 +12,13 @@ import numpy as np
 from jaxtyping import Float
 
 from .. import plot
-from ..extras import require
-from ..history import convergence
-from ..io.wording import count, refusal
-from ..relaxation.frank_wolfe import FrankWolfe
-from ..relaxation.multiplicative import Multiplicative
-from ..study.job import Job
-from ..study.plans import Details, Plans
+from .._core.extras import require
+from .._core.wording import count, refusal
+from .._run.job import Job
+from .._run.plans import Details, Plans
+from .._solvers.history import convergence
+from .._solvers.relaxation.frank_wolfe import FrankWolfe
+from .._solvers.relaxation.multiplicative import Multiplicative
 from ..study.summary import Summary
 from .blocks import figure_name
 from .terminal import without_controls

@@ -7,6 +7,7 @@ import tempfile
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
+from .._core.errors import InputError
 from .tables import FORMAT, HEADERS, Row
 
 AppendRows = Callable[[Mapping[str, Iterable[Row]]], None]
@@ -31,7 +32,7 @@ def results_folder(folder: Path, inputs: Sequence[Path]) -> Iterator[AppendRows]
             for name in HEADERS:
                 os.replace(Path(staging, name), folder / name)
     except OSError as error:
-        raise ValueError(f"{folder}: cannot write the results here ({error.strerror})") from error
+        raise InputError(f"{folder}: cannot write the results here ({error.strerror})") from error
 
 
 @contextlib.contextmanager
@@ -55,13 +56,13 @@ def _open_tables(folder: Path) -> Iterator[AppendRows]:
 
 def _check_replaceable(folder: Path, inputs: Sequence[Path]) -> None:
     if folder.exists() and not folder.is_dir():
-        raise ValueError(f"{folder}: --out needs a folder, but this is a file")
+        raise InputError(f"{folder}: --out needs a folder, but this is a file")
     for name, header in HEADERS.items():
         path = folder / name
         if path.exists() and any(given.exists() and path.samefile(given) for given in inputs):
-            raise ValueError(f"{path}: this is an input; give --out another folder")
+            raise InputError(f"{path}: this is an input; give --out another folder")
         if os.path.lexists(path) and not _is_our_table(path, header):
-            raise ValueError(
+            raise InputError(
                 f"{path}: this is not a table of earlier results, so it won't be replaced; "
                 "move it, or give --out another folder"
             )

@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
+from .._core.wording import count, listing
+from .._graph.forests import label_components
 from ..io import Case, CaseWarning, read
 from ..io.reading import needs_demands
-from ..io.wording import count, listing
-from ..planning.forests import label_components
 from .terminal import plain_console, printable
 
 _FORMAT = 1

@@ -6,9 +6,9 @@ from typing import Any
 
 from jax.sharding import Mesh
 
-from ..study.job import Job
-from ..study.plans import Plans
-from ..study.records import finite, plan_records
+from .._run.job import Job
+from .._run.plans import Plans
+from .._run.records import finite, plan_records
 from ..study.summary import AtBudget, Summary
 from .failures import all_notes
 

@@ -8,6 +8,7 @@ from typing import Annotated, Any, overload
 
 from typer import Argument, Option
 
+from .._core.errors import InputError
 from .request import Fixed, Method, Minimise, Mismatch, Request
 from .sweep import parse_sweep
 
@@ -54,7 +55,7 @@ def checked_path(option: str, text: str) -> Path: ...
 def checked_path(option: str, text: None) -> None: ...
 def checked_path(option: str, text: str | None) -> Path | None:
     if text == "":  # an unset shell variable must not come to mean the current folder
-        raise ValueError(f"the path after {option} is empty")
+        raise InputError(f"the path after {option} is empty")
     return None if text is None else Path(os.path.expanduser(text))
 
 

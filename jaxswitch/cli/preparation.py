@@ -7,15 +7,16 @@ import jax
 import numpy as np
 from jaxtyping import Bool
 
+from .._core.errors import InputError
+from .._core.wording import count, named
+from .._formats.locating import locate
+from .._graph.network import Network, heaviest_spanning_forest
+from .._run.job import Job
 from ..adapters import feeder_from_pandapower
 from ..feeders import Feeder, read_feeder
 from ..io import Case, CaseWarning, read
 from ..io.foreign import load_pandapower
-from ..io.locating import locate
 from ..io.reading import is_matpower_case
-from ..io.wording import count, named
-from ..network import Network, heaviest_spanning_forest
-from ..study.job import Job
 from .aims import build_aim
 from .request import Fixed, Method, Minimise, Mismatch, Request
 
@@ -111,7 +112,7 @@ def _in_float32(network: Network, case: Case) -> Network:
     beyond = np.flatnonzero((weights < limits.tiny) | (weights > limits.max))
     if beyond.size:
         edges = named("edge", [case.edge_labels[edge] for edge in beyond])
-        raise ValueError(f"float32 cannot hold the weight of {edges}; leave out --float32")
+        raise InputError(f"float32 cannot hold the weight of {edges}; leave out --float32")
     return network.with_weights(weights.astype(np.float32))
 
 
@@ -120,7 +121,7 @@ def _budgets(request: Request, network: Network) -> tuple[int, ...]:
         return tuple(network.min_budget + extra for extra in request.extras or (0,))
     if request.budgets[0] < network.min_budget:
         held = f"hold {count(network.num_fixed, 'fixed edge')} and " if network.num_fixed else ""
-        raise ValueError(
+        raise InputError(
             f"--budget {request.budgets[0]} is too small: it counts all closed edges, and it takes "
             f"{network.min_budget} to {held}connect the network; --extra counts from there"
         )

@@ -7,6 +7,8 @@ import os
 import re
 from pathlib import Path
 
+from .._core.errors import InputError
+
 
 class Fixed(enum.StrEnum):
     TREE = "tree"
@@ -85,24 +87,24 @@ class Request:
         }
         for option in unsupported:
             if given[option]:
-                raise ValueError(f"{what} does not support {option}")
+                raise InputError(f"{what} does not support {option}")
 
     def __post_init__(self) -> None:
         if (self.budgets is not None) + (self.extras is not None) + self.radial != 1:
-            raise ValueError(
+            raise InputError(
                 "give either --budget Q, the number of closed edges, or --extra K, the number "
                 "beyond the fewest that connect the network, or --radial, for no more than those"
             )
         if not 0 <= self.tolerance < math.inf:
-            raise ValueError(f"--tolerance must be finite and not negative, not {self.tolerance}")
+            raise InputError(f"--tolerance must be finite and not negative, not {self.tolerance}")
         if self.method == Method.PAPER and self.effort is not None:
-            raise ValueError("--effort applies to --method best; the paper's method has none")
+            raise InputError("--effort applies to --method best; the paper's method has none")
         if self.cvar_level is not None and self.aggregate != Combine.CVAR:
-            raise ValueError("--cvar-level applies to --aggregate cvar")
+            raise InputError("--cvar-level applies to --aggregate cvar")
         if not 0 <= (self.cvar_level or 0) <= 1:
-            raise ValueError(f"--cvar-level must lie from 0 to 1, not {self.cvar_level}")
+            raise InputError(f"--cvar-level must lie from 0 to 1, not {self.cvar_level}")
         if not 0 <= (self.min_connectivity or 0) < math.inf:
-            raise ValueError("--min-connectivity must be finite and not negative")
+            raise InputError("--min-connectivity must be finite and not negative")
         if self.method == Method.PAPER:
             constraints = "--line-limits", "--min-connectivity", "--max-operations"
             self.refuse_with("--method paper", "--aggregate", "--objective", *constraints)
@@ -124,10 +126,10 @@ class Cluster:
         if (self.coordinator, self.num_processes, self.process_id) == (None, None, None):
             return
         if self.coordinator is None or self.num_processes is None or self.process_id is None:
-            raise ValueError("give --coordinator, --num-processes and --process-id together")
+            raise InputError("give --coordinator, --num-processes and --process-id together")
         if self.detect:
-            raise ValueError("--distributed finds the coordinator itself; give one or the other")
+            raise InputError("--distributed finds the coordinator itself; give one or the other")
         if not re.fullmatch(r".+:[0-9]{1,5}", self.coordinator):
-            raise ValueError(f"--coordinator takes HOST:PORT, not {self.coordinator!r}")
+            raise InputError(f"--coordinator takes HOST:PORT, not {self.coordinator!r}")
         if self.process_id >= self.num_processes:
-            raise ValueError("--process-id counts from 0, so it must be below --num-processes")
+            raise InputError("--process-id counts from 0, so it must be below --num-processes")

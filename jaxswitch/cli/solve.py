@@ -8,14 +8,15 @@ import jax
 import numpy as np
 from jax.sharding import Mesh
 
+from .._core.errors import InputError
+from .._formats.matpower.writing import check_destination
+from .._graph.limits import check_memory
+from .._run.batches import solve_in_batches
+from .._run.devices import scenario_mesh
+from .._run.job import Job
+from .._run.plans import Details, Plans
+from .._run.progress import progress_bar
 from ..io import write_matpower
-from ..io.matpower.writing import check_destination
-from ..limits import check_memory
-from ..study.batches import solve_in_batches
-from ..study.devices import scenario_mesh
-from ..study.job import Job
-from ..study.plans import Details, Plans
-from ..study.progress import progress_bar
 from .failures import all_notes, explain_failures
 from .figures import check_figure, save_figure, solve_panels
 from .folder import AppendRows, results_folder
@@ -81,7 +82,7 @@ def _check_number_of_plans(job: Job, *, only_one: bool) -> None:
     held = 2 * num_plans * job.network.num_edges  # their switches, in parts and then joined
     check_memory(held, f"jaxswitch study would stream these {num_plans:,} plans. Holding them")
     if only_one and num_plans > 1:
-        raise ValueError(
+        raise InputError(
             f"--write-case takes one plan, but there would be {num_plans:,}; give one budget, and "
             "one scenario or --aggregate"
         )

@@ -8,8 +8,9 @@ from pathlib import Path
 
 import jax
 
-from ..extras import require
-from ..study.devices import from_leader, leads, scenario_mesh
+from .._core.errors import InputError
+from .._core.extras import require
+from .._run.devices import from_leader, leads, scenario_mesh
 from ..study.running import run_job
 from .failures import explain_study_failures
 from .figures import check_figure, save_figure, study_panels
@@ -63,7 +64,7 @@ def _join(cluster: Cluster) -> None:
         try:
             jax.distributed.initialize()
         except ValueError as error:
-            raise ValueError(
+            raise InputError(
                 f"--distributed found no cluster ({error}); start the processes with Slurm or Open "
                 "MPI, or give --coordinator, --num-processes and --process-id in its place"
             ) from error

@@ -7,8 +7,8 @@ import numpy as np
 from jax.sharding import Mesh
 from rich.table import Table
 
-from ..io.wording import count, listing
-from ..study.job import Job
+from .._core.wording import count, listing
+from .._run.job import Job
 from ..study.summary import AtBudget, Summary
 from . import blocks
 from .blocks import Line, capitalised, columns, labelled, number

@@ -9,11 +9,11 @@ from jax.sharding import Mesh
 from jaxtyping import Float
 from rich.table import Table
 
-from ..io.wording import count, listing
-from ..objectives.aggregates import CVaR
-from ..status import Status
-from ..study.job import Job
-from ..study.plans import Plans
+from .._core.status import Status
+from .._core.wording import count, listing
+from .._problem.aggregates import CVaR
+from .._run.job import Job
+from .._run.plans import Plans
 from . import blocks
 from .blocks import Line, capitalised, columns, labelled, number
 from .comparison import comparison_lines

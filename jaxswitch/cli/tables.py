@@ -7,10 +7,10 @@ from typing import Any
 import jax
 import numpy as np
 
-from ..io.case import Label
-from ..study.batches import Batch
-from ..study.job import Job
-from ..study.records import FIELDS, finite, plan_records
+from .._formats.case import Label
+from .._run.batches import Batch
+from .._run.job import Job
+from .._run.records import FIELDS, finite, plan_records
 
 Row = tuple[Any, ...]
 

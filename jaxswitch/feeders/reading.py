@@ -2,13 +2,10 @@
 
 import os
 
-import jax
-
-from ..io.case import Case
-from ..io.matpower.losses import Circuit, loss_case
-from ..io.reading import read_tables, warn_of_notes
-from ..network import Network
-from .feeder import Feeder
+from .._formats.case import Case, warn_of_notes
+from .._formats.matpower.losses import loss_case
+from .._grid.feeder import Feeder, build_feeder
+from ..io.reading import read_tables
 
 
 def read_feeder(path: str | os.PathLike[str]) -> tuple[Case, Feeder]:
@@ -20,8 +17,3 @@ def read_feeder(path: str | os.PathLike[str]) -> tuple[Case, Feeder]:
     case, circuit = loss_case(read_tables(path))
     warn_of_notes(case)
     return case, build_feeder(case.network, circuit)
-
-
-def build_feeder(network: Network, circuit: Circuit) -> Feeder:
-    num_sources = int((circuit.source_voltage > 0).sum())
-    return Feeder(network, num_sources, **jax.device_put(circuit._asdict()))

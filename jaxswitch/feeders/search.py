@@ -10,21 +10,22 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool, Float, PRNGKeyArray
 
-from ..batching import default_chunk_size, map_scenarios
-from ..derivatives import constant
-from ..goal import Merit
-from ..laplacian.pcg import PCG
-from ..objectives.congestion import solve_laplacian
-from ..objectives.constraints import Constraint
-from ..reconfiguration import reconfigure
-from ..relaxation.certificate import relative_gap
-from ..result import Result
-from ..screening import first_status, is_usable
-from ..status import Status
-from ..validation import check_count
-from .exchange import Candidate, best_of, exchange_branches
-from .feeder import Feeder, Injections, checked_injections
-from .sweep import PowerFlow, sweep
+from .._core.batching import default_chunk_size, map_scenarios
+from .._core.derivatives import constant
+from .._core.errors import InputError
+from .._core.status import Status
+from .._core.validation import check_count
+from .._grid.feeder import Feeder, Injections, checked_injections
+from .._grid.sweep import PowerFlow, sweep
+from .._linalg.pcg import PCG
+from .._problem.certificate import relative_gap
+from .._problem.congestion import solve_laplacian
+from .._problem.constraints import Constraint
+from .._problem.goal import Merit
+from .._problem.screening import first_status, is_usable
+from .._solvers.polishing.branch_exchange import Candidate, best_of, exchange_branches
+from .._solvers.reconfiguration import reconfigure
+from .._solvers.result import Result
 
 _FINALISTS = 16  # for each unit of effort
 
@@ -71,7 +72,7 @@ def reconfigure_feeder(
         chunk_size = -(-default_chunk_size(feeder.network.topology) // _FINALISTS)
     check_count(chunk_size, "chunk_size")
     if not jnp.issubdtype(getattr(key, "dtype", float), jax.dtypes.prng_key):
-        raise ValueError(f"`key` must be a random key such as `jax.random.key(0)`, but is {key!r}.")
+        raise InputError(f"`key` must be a random key such as `jax.random.key(0)`, but is {key!r}.")
     problem = constant((feeder, tuple(constraints), checked_injections(feeder, injections)))
     return _search_batch(*problem, key, tolerance, int(effort), int(chunk_size))
 

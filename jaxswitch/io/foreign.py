@@ -6,14 +6,14 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from ..extras import require
-from .case import Case
-from .limits import check_bytes
-from .pandapower_json import load_net
-from .text import check_file, damage_explained, read_text
-from .wording import refusal
+from .._core.extras import require
+from .._core.wording import refusal
+from .._formats.case import Case
+from .._formats.limits import check_bytes
+from .._formats.pandapower_json import load_net
+from .._formats.text import check_file, damage_explained, read_text
 
-# The adapters build on this package, so each is imported when it is used.
+# Each adapter is imported when it is used, so that other files are read sooner.
 
 
 def read_pandapower(path: Path) -> Case:
@@ -50,6 +50,12 @@ def read_epanet(path: Path) -> Case:
         (copy := Path(folder, "model.inp")).write_text(read_text(path).content, "utf-8")
         model = wntr.network.read_inpfile(str(copy))
     return _converted(path, water_case, model)
+
+
+def read_matrix(path: Path) -> Case:
+    from .matrix_market import read_matrix_market
+
+    return read_matrix_market(path)
 
 
 def _converted(path: Path, convert: Callable[[Any], Case], model: Any) -> Case:

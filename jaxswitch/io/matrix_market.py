@@ -9,11 +9,12 @@ import numpy as np
 import scipy.sparse as sp
 from jaxtyping import Int
 
-from .case import Case, CaseWarning
-from .limits import check_cells, check_nodes
-from .tables.sheet import Origin, Sheet
-from .text import read_text
-from .wording import count, quote, refusal
+from .._core.wording import count, quote, refusal
+from .._formats.case import Case, CaseWarning
+from .._formats.limits import check_cells, check_nodes
+from .._formats.tables.sheet import Origin, Sheet
+from .._formats.text import read_text
+from ..adapters.sparse import from_scipy
 
 _BANNER = re.compile(
     r"%%?MatrixMarket\s+matrix\s+coordinate\s+(real|integer|pattern)\s+(general|symmetric)", re.I
@@ -23,8 +24,6 @@ _COLUMNS = ["row", "column", "value"]
 
 
 def read_matrix_market(path: Path) -> Case:
-    from ..adapters.sparse import from_scipy  # which builds on this package
-
     matrix = _read_matrix(path)
     try:
         with warnings.catch_warnings(action="ignore", category=CaseWarning):  # `read` warns

@@ -2,31 +2,30 @@
 
 import dataclasses
 import os
-import warnings
 from pathlib import Path
 from typing import Literal, TypeAlias
 
 import numpy as np
 
-from .balancing import Nodes
-from .case import Case, CaseWarning
-from .foreign import read_epanet, read_pandapower, read_pypsa
-from .locating import locate
-from .matpower.dc import dc_case
-from .matpower.mat import read_mat
-from .matpower.script import read_script
-from .matpower.tables import Tables
-from .matrix_market import read_matrix_market
-from .tables.demands import read_demands
-from .tables.edge_list import read_edge_list, read_file, read_folder
-from .tables.frame import is_frame
-from .tables.opening import TABLE_SUFFIXES, Frame, Source, find_table
-from .wording import refusal
+from .._core.errors import InputError
+from .._core.wording import refusal
+from .._formats.balancing import Nodes
+from .._formats.case import Case, warn_of_notes
+from .._formats.locating import locate
+from .._formats.matpower.dc import dc_case
+from .._formats.matpower.mat import read_mat
+from .._formats.matpower.script import read_script
+from .._formats.matpower.tables import Tables
+from .._formats.tables.demands import read_demands
+from .._formats.tables.edge_list import read_edge_list, read_file, read_folder
+from .._formats.tables.frame import is_frame
+from .._formats.tables.opening import TABLE_SUFFIXES, Frame, Source, find_table
+from .foreign import read_epanet, read_matrix, read_pandapower, read_pypsa
 
 _MATPOWER_READERS = {".m": read_script, ".mat": read_mat}
 _MODEL_READERS = {".json": read_pandapower, ".nc": read_pypsa, ".inp": read_epanet}
 _MODEL_UNITS = {".json": "per unit of the net's sn_mva", ".nc": "in MW", ".inp": "in m³/s"}
-_OTHER_READERS = {**_MODEL_READERS, ".mtx": read_matrix_market}
+_OTHER_READERS = {**_MODEL_READERS, ".mtx": read_matrix}
 _FORMATS = ".m, .mat, .csv, .tsv, .xlsx, .parquet, .mtx, .json, .nc or .inp"
 
 _Given: TypeAlias = "str | os.PathLike[str] | Frame"
@@ -54,7 +53,7 @@ def read(
             magnitude, or is an error.
 
     Raises:
-        ValueError: a file is missing, malformed, ambiguous or too large. The message names the
+        InputError: a file is missing, malformed, ambiguous or too large. The message names the
             file, the line and the cause.
 
     Each of the case's notes is also issued as a `CaseWarning`.
@@ -69,9 +68,9 @@ def read(
     suffix = _suffix(source)
     balances = loads is None or _suffix(loads) in _MATPOWER_READERS
     if mismatch != "reference" and not (suffix in _MATPOWER_READERS and balances):
-        raise ValueError("generators can share the mismatch only of a MATPOWER case's own demands")
+        raise InputError("generators can share the mismatch only of a MATPOWER case's own demands")
     if negative_reactance != "magnitude" and suffix in _MODEL_READERS:
-        raise ValueError("negative reactances can be refused only in a MATPOWER case")
+        raise InputError("negative reactances can be refused only in a MATPOWER case")
     if demands is None and _holds_no_model(source):
         loads = _own_demands(source)
 
@@ -115,12 +114,6 @@ def read_tables(path: str | os.PathLike[str]) -> Tables:
     if not is_matpower_case(source):
         raise refusal(source, "expected a MATPOWER case, which is a .m or .mat file")
     return _MATPOWER_READERS[source.suffix.lower()](source)
-
-
-def warn_of_notes(case: Case) -> None:
-    """Warn at the line that called the reader."""
-    for note in case.notes:
-        warnings.warn(f"{case.name}: {note}", CaseWarning, stacklevel=3)
 
 
 def _located(given: _Given) -> Source:
@@ -168,4 +161,4 @@ def _own_demands(source: Source) -> Path:
 
 def _check_choice(option: str, value: str, choices: tuple[str, ...]) -> None:
     if value not in choices:
-        raise ValueError(f"{option} must be {' or '.join(map(repr, choices))}, not {value!r}")
+        raise InputError(f"{option} must be {' or '.join(map(repr, choices))}, not {value!r}")

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from jaxtyping import Float
 
-from ..extras import require
-from ..validation import real_array
+from .._core.errors import InputError
+from .._core.extras import require
+from .._core.validation import real_array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -46,7 +47,7 @@ def count_along_x(ax: "Axes") -> None:
 def checked_labels(labels: Sequence[object], name: str, size: int) -> list[str]:
     """The labels as text, shortened so that they leave room for the picture."""
     if len(labels) != size:
-        raise ValueError(f"`{name}` must hold {size} labels, but holds {len(labels)}.")
+        raise InputError(f"`{name}` must hold {size} labels, but holds {len(labels)}.")
     half = _LONGEST_LABEL // 2
     texts = (" ".join(str(label).split()) for label in labels)
     return [t if len(t) <= _LONGEST_LABEL else f"{t[:half]}…{t[1 - half :]}" for t in texts]
@@ -57,5 +58,5 @@ def checked_curves(**curves: Any) -> list[np.ndarray]:
     arrays = [real_array(values, name).astype(float) for name, values in curves.items()]
     if any(array.shape != (arrays[0].size,) or not array.size for array in arrays):
         shapes = ", ".join(f"`{name}` {a.shape}" for name, a in zip(curves, arrays, strict=True))
-        raise ValueError(f"Curves need one axis each, of one length, but the shapes are {shapes}.")
+        raise InputError(f"Curves need one axis each, of one length, but the shapes are {shapes}.")
     return arrays

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from jaxtyping import ArrayLike, Bool, Float, Int
 
-from ..network import Network
-from ..validation import check_one_per_edge, edge_mask, real_array
+from .._core.errors import InputError
+from .._core.validation import check_one_per_edge, edge_mask, real_array
+from .._graph.network import Network
 from .canvas import BLUE, GREY, INK, LITERAL, VERMILION, axes, checked_labels, inches
 from .layout import Points, automatic_layout
 
@@ -116,18 +117,18 @@ def _checked_flows(flows: ArrayLike, closed: Bool[np.ndarray, " edges"]) -> np.n
     flows = real_array(flows, "flows").astype(float)
     check_one_per_edge(flows, "flows", len(closed))
     if not np.isfinite(flows).all():
-        raise ValueError("`flows` must be finite. A failed scenario has no plan to draw.")
+        raise InputError("`flows` must be finite. A failed scenario has no plan to draw.")
     if (stray := ~closed & (flows != 0)).any():
-        raise ValueError(f"Edge {stray.argmax()} is open but has a flow. Are these another plan's?")
+        raise InputError(f"Edge {stray.argmax()} is open but has a flow. Are these another plan's?")
     return flows
 
 
 def _checked_positions(positions: ArrayLike, num_nodes: int) -> Points:
     points = real_array(positions, "positions").astype(float)
     if points.shape != (num_nodes, 2):
-        raise ValueError(f"`positions` must have shape ({num_nodes}, 2), not {points.shape}.")
+        raise InputError(f"`positions` must have shape ({num_nodes}, 2), not {points.shape}.")
     if (unknown := ~np.isfinite(points).all(axis=1)).any():
-        raise ValueError(f"Node {unknown.argmax()} has no finite position.")
+        raise InputError(f"Node {unknown.argmax()} has no finite position.")
     return points
 
 

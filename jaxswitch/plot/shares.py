@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from jaxtyping import ArrayLike, Bool, Float
 
-from ..validation import edge_mask, real_array
+from .._core.errors import InputError
+from .._core.validation import edge_mask, real_array
 from .canvas import BLUE, LITERAL, axes, checked_labels, count_along_x, dress, inches
 
 if TYPE_CHECKING:
@@ -56,12 +57,12 @@ def frequency(
 def _checked_shares(closed: ArrayLike) -> Float[np.ndarray, " edges"]:
     closed = real_array(closed, "closed")
     if not closed.ndim or not closed.size:
-        raise ValueError(f"`closed` must have shape (plans, edges), but has shape {closed.shape}.")
+        raise InputError(f"`closed` must have shape (plans, edges), but has shape {closed.shape}.")
     if not ((closed >= 0) & (closed <= 1)).all():
-        raise ValueError("`closed` must hold true and false, or shares between 0 and 1.")
+        raise InputError("`closed` must hold true and false, or shares between 0 and 1.")
     plans = closed.reshape(-1, closed.shape[-1])
     if (empty := ~plans.any(axis=1)).any():
-        raise ValueError(
+        raise InputError(
             f"Plan {empty.argmax()} closes no edge, as a failed scenario does. Leave it out."
         )
     return plans.mean(axis=0, dtype=float)

@@ -8,8 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
 
-from ..network import float_array, is_concrete
-from ..validation import first
+from .._core.errors import InputError
+from .._core.validation import first
+from .._graph.network import float_array, is_concrete
 from .checks import check_places, checked_length
 from .geometry import distances
 
@@ -31,7 +32,7 @@ class Candidates(eqx.Module):
         """Each edge's length, in the coordinates' unit, or in kilometres if they are geographic."""
         places: Any = float_array(coordinates, "coordinates")
         if places.shape[-2:] != (self.num_nodes, self.num_axes):
-            raise ValueError(
+            raise InputError(
                 f"`coordinates` must have shape (..., {self.num_nodes}, {self.num_axes}), as when "
                 f"the edges were found, but has shape {places.shape}."
             )
@@ -50,13 +51,13 @@ class Candidates(eqx.Module):
     ) -> Float[Array, "*layouts edges"]:
         """1 / max(length, min_length): the conductance of a uniform conductor.
 
-        Nodes in one place need a positive `min_length`. Without it they raise `ValueError`, or
+        Nodes in one place need a positive `min_length`. Without it they raise `InputError`, or
         under a trace get an infinite weight, which the solvers report as invalid.
         """
         lengths = jnp.maximum(self.lengths(coordinates), checked_length(min_length, "min_length"))
         if is_concrete(lengths) and (touching := np.asarray(lengths) == 0).any():
             edge = first(touching)[-1]
-            raise ValueError(
+            raise InputError(
                 f"Nodes {self.source[edge]} and {self.target[edge]} are in one place, so their "
                 "edge has no finite weight. Merge them, or pass a positive `min_length`."
             )

@@ -5,17 +5,18 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
-from ..validation import first, real_array
+from .._core.errors import InputError
+from .._core.validation import first, real_array
 
 
 def check_places(coordinates: Float[np.ndarray, "*layouts nodes axes"], geographic: bool) -> None:
     bad = ~np.isfinite(coordinates).all(axis=-1)
     if bad.any():
-        raise ValueError(
+        raise InputError(
             f"Node {first(bad)[-1]} is at {coordinates[first(bad)]}, but a place must be finite."
         )
     if geographic and (bad := (np.abs(coordinates) > [360, 90]).any(axis=-1)).any():
-        raise ValueError(
+        raise InputError(
             f"Node {first(bad)[-1]} is at {coordinates[first(bad)]}, but geographic coordinates "
             "are degrees of longitude within ±360, then of latitude within ±90. Are they swapped?"
         )
@@ -24,5 +25,5 @@ def check_places(coordinates: Float[np.ndarray, "*layouts nodes axes"], geograph
 def checked_length(value: Any, name: str) -> float:
     length = real_array(value, name)
     if length.ndim or not length >= 0:
-        raise ValueError(f"`{name}` must be one number, zero or more, but is {value}.")
+        raise InputError(f"`{name}` must be one number, zero or more, but is {value}.")
     return float(length)

@@ -4,7 +4,7 @@ import numpy as np
 from jaxtyping import Float, Int
 from scipy.spatial import KDTree
 
-from ..planning.forests import label_components
+from .._graph.forests import label_components
 
 
 def shortest_links(

@@ -7,9 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import ArrayLike, Float, Int
 
-from ..network import is_concrete
-from ..planning.forests import label_components
-from ..validation import real_array
+from .._core.errors import InputError
+from .._core.validation import real_array
+from .._graph.forests import label_components
+from .._graph.network import is_concrete
 from .candidates import Candidates
 from .checks import check_places, checked_length
 from .connecting import shortest_links
@@ -28,7 +29,7 @@ def candidate_edges(
         coordinates: shape `(nodes, 2)` or `(nodes, 3)`.
         geographic: the coordinates are longitude, then latitude, in degrees. The radius and all
             lengths are then kilometres along a great circle.
-        connected: raise `ValueError` unless the pairs connect all nodes. The message names the
+        connected: raise `InputError` unless the pairs connect all nodes. The message names the
             least radius that would.
     """
     places, radius = _checked_places(coordinates, geographic), checked_length(radius, "radius")
@@ -47,7 +48,7 @@ def candidate_edges(
         links = np.sort(shortest_links(points, group), axis=0)
         (low, high), needed = links[:, lengths(links).argmax()], lengths(links).max()
         unit = " km" if geographic else ""
-        raise ValueError(
+        raise InputError(
             f"A radius of {radius}{unit} leaves {num_groups} separate groups of nodes. A radius "
             f"of {_rounded_up(needed)}{unit} connects them: the widest gap is between nodes {low} "
             f"and {high}. To accept separate groups, pass `connected=False`."
@@ -58,7 +59,7 @@ def candidate_edges(
 
 def _checked_places(coordinates: Any, geographic: bool) -> Float[np.ndarray, "nodes axes"]:
     if not is_concrete(coordinates):
-        raise ValueError(
+        raise InputError(
             "The number of edges depends on the coordinates, so `candidate_edges` can't be traced. "
             "Call it outside `jit`, `vmap` and `grad`, and its result's `weights` inside."
         )
@@ -66,7 +67,7 @@ def _checked_places(coordinates: Any, geographic: bool) -> Float[np.ndarray, "no
     shapes = [(2,)] if geographic else [(2,), (3,)]
     if places.shape[1:] not in shapes or len(places) < 2:
         expected = " or ".join(f"(nodes, {axes})" for (axes,) in shapes)
-        raise ValueError(
+        raise InputError(
             f"`coordinates` must have shape {expected}, with at least two nodes, but has shape "
             f"{places.shape}."
         )

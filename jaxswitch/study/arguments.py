@@ -8,23 +8,24 @@ from typing import Any
 
 import numpy as np
 
-from .. import diagnosis, validation
-from ..io.case import Case
+from .._core import validation
+from .._core.errors import InputError
+from .._formats.case import Case
+from .._formats.tables.frame import is_frame
+from .._graph.network import Network
+from .._problem import diagnosis, posing
+from .._problem.constraints import Constraint, LineLimits, MaxOperations
+from .._problem.objectives import Loading, Objective
+from .._run.job import LARGEST_INDEX, Aim
 from ..io.reading import with_demands
-from ..io.tables.frame import is_frame
-from ..network import Network
-from ..objectives.constraints import Constraint, LineLimits, MaxOperations
-from ..objectives.targets import Loading, Objective
-from ..relaxation import posing
-from .job import LARGEST_INDEX, Aim
 
 
 def checked_case(case: Any, demands: Any) -> Case:
     if not isinstance(case, Case | Network):
-        raise ValueError(f"`case` must be a `Case` or a `Network`, but is a {type(case).__name__}.")
+        raise InputError(f"`case` must be a `Case` or a `Network`, but is a {type(case).__name__}.")
     if demands is None:
         if isinstance(case, Network):
-            raise ValueError("A `Network` has no demands of its own: give `demands`.")
+            raise InputError("A `Network` has no demands of its own: give `demands`.")
         return case
     if is_frame(demands):
         if isinstance(case, Case):
@@ -37,7 +38,7 @@ def checked_case(case: Any, demands: Any) -> Case:
     validation.real_array(np.empty(0, demands.dtype), "demands")
     shape, num_nodes = tuple(demands.shape), case.network.num_nodes
     if len(shape) not in (1, 2) or shape[-1] != num_nodes or 0 in shape:
-        raise ValueError(
+        raise InputError(
             f"`demands` must have shape (scenarios, {num_nodes}), but has shape {shape}."
         )
     if demands is case.demands:
@@ -56,12 +57,12 @@ def checked_network(case: Case, fixed: Any) -> Network:
 
 def checked_aim(objective: Any, constraints: Any) -> Aim:
     if not isinstance(objective, Objective | None):
-        raise ValueError(
+        raise InputError(
             f"A study's `objective` must be an `Objective` on demands, but is {objective!r}."
         )
     constraints = tuple(constraints) if isinstance(constraints, Sequence) else (constraints,)
     if not all(isinstance(constraint, Constraint) for constraint in constraints):
-        raise ValueError(f"`constraints` must be a list of `Constraint`s, but is {constraints!r}.")
+        raise InputError(f"`constraints` must be a list of `Constraint`s, but is {constraints!r}.")
     return Aim(None, objective, constraints)
 
 
@@ -84,7 +85,7 @@ def with_limits_of(aim: Aim, case: Case) -> Case:
 def checked_budgets(network: Network, budget: Any) -> tuple[int, ...]:
     budgets = validation.real_array(budget, "budget")
     if budgets.ndim > 1 or budgets.size == 0 or np.any(budgets >= 10**15):
-        raise ValueError(f"`budget` must be a count of edges or a list of them, but is {budget!r}.")
+        raise InputError(f"`budget` must be a count of edges or a list of them, but is {budget!r}.")
     diagnosis.check_budget(network, budgets, whole=True)
     return tuple(np.unique(budgets).astype(int).tolist())
 
@@ -92,7 +93,7 @@ def checked_budgets(network: Network, budget: Any) -> tuple[int, ...]:
 def checked_count(value: Any, name: str, least: int = 1) -> int:
     validation.check_count(value, name, least)
     if value > LARGEST_INDEX:
-        raise ValueError(f"`{name}` must be at most {LARGEST_INDEX}, but is {value}.")
+        raise InputError(f"`{name}` must be at most {LARGEST_INDEX}, but is {value}.")
     return int(value)
 
 
@@ -103,7 +104,7 @@ def checked_tolerance(tolerance: Any) -> float:
 
 def checked_folder(folder: str | os.PathLike[str]) -> Path:
     if not os.fspath(folder):
-        raise ValueError("`folder` is empty. For the current folder, give '.'.")
+        raise InputError("`folder` is empty. For the current folder, give '.'.")
     return Path(folder).expanduser()
 
 

@@ -6,6 +6,8 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
+from .._core.errors import InputError
+
 # Readers of Parquet folders skip names that begin with a dot.
 _UNFINISHED, _LOCK = ".jaxswitch-unfinished", ".jaxswitch-lock"
 
@@ -49,7 +51,7 @@ def locked(folder: Path) -> Iterator[None]:
 
                 fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except (BlockingIOError, PermissionError):
-            raise ValueError(f"{folder}: another run is writing this study") from None
+            raise InputError(f"{folder}: another run is writing this study") from None
         except OSError as error:
             raise OSError(error.errno, f"its file system has no locks: {error.strerror}") from error
         yield

@@ -11,7 +11,8 @@ import jax
 import numpy as np
 
 from .. import __version__
-from .job import Job
+from .._core.errors import InputError
+from .._run.job import Job
 
 Identity = Mapping[str, Any]
 
@@ -76,7 +77,7 @@ def _spell_out(value: Any) -> Any:
     if dataclasses.is_dataclass(value):
         fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
         return type(value).__qualname__, fields
-    raise ValueError(
+    raise InputError(
         f"A study must know its settings again when it resumes, and can't compare {value!r}. "
         "Keep only arrays, numbers, text and modules in an objective or a constraint."
     )

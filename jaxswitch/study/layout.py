@@ -5,8 +5,8 @@ import re
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..extras import require
-from ..io.wording import refusal
+from .._core.extras import require
+from .._core.wording import refusal
 from .files import visible_files
 from .identity import Identity, digest
 

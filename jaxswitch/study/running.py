@@ -11,16 +11,17 @@ import jax
 from jax.sharding import Mesh
 from jaxtyping import ArrayLike
 
-from ..io.case import Case
-from ..network import Network
-from ..objectives.constraints import Constraint
-from ..objectives.targets import Objective
+from .._core.errors import InputError
+from .._formats.case import Case
+from .._graph.network import Network
+from .._problem.constraints import Constraint
+from .._problem.objectives import Objective
+from .._run.batches import batch_size, solve_in_batches
+from .._run.devices import from_each_host, from_leader, leads, scenario_mesh
+from .._run.job import Job
+from .._run.progress import progress_bar
 from . import arguments
-from .batches import batch_size, solve_in_batches
-from .devices import from_each_host, from_leader, leads, scenario_mesh
 from .identity import differences, identify
-from .job import Job
-from .progress import progress_bar
 from .store import Store
 from .summary import Summary, load
 
@@ -61,7 +62,7 @@ def run(
         progress: whether to show a bar in a terminal or a notebook.
 
     Raises:
-        ValueError: the folder holds other files or another study, or another run is using it.
+        InputError: the folder holds other files or another study, or another run is using it.
         OSError: the folder can't be written. What was saved is kept.
     """
     case = arguments.checked_case(case, demands)
@@ -95,7 +96,7 @@ def run_job(job: Job, folder: Path, mesh: Mesh, *, progress: bool = True) -> Sum
     sizes = from_each_host(mesh, lambda: {"chunks": (job.chunk_size, batch_size(job, mesh))})
     for process, other in enumerate(others, start=1):
         if changed := differences({**identity, **sizes[0]}, {**other, **sizes[process]}):
-            raise ValueError(f"process 0 differs from process {process} in: {changed}")
+            raise InputError(f"process 0 differs from process {process} in: {changed}")
 
     with contextlib.closing(Store(folder, job, identity)) as store:
         wanted = from_leader(mesh, store.open)

@@ -6,13 +6,13 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from ..extras import require
-from ..io.wording import refusal
+from .._core.extras import require
+from .._core.wording import refusal
+from .._run.batches import Batch
+from .._run.job import Job
 from . import layout
-from .batches import Batch
 from .files import locked, visible_files, write_whole
 from .identity import Identity, differences
-from .job import Job
 from .layout import Manifest, Table
 from .tables import Tables
 

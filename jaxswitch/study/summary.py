@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from ..extras import require
-from ..io.case import Label
-from ..io.wording import count
-from ..status import Status
+from .._core.extras import require
+from .._core.status import Status
+from .._core.wording import count
+from .._formats.case import Label
 from . import layout
 from .layout import Table
 

@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from ..extras import require
-from ..io.case import Label
-from .batches import Batch
-from .job import Job
+from .._core.errors import InputError
+from .._core.extras import require
+from .._formats.case import Label
+from .._run.batches import Batch
+from .._run.job import Job
+from .._run.records import FIELDS, plan_records
 from .layout import Table
-from .records import FIELDS, plan_records
 
 
 class Tables:
@@ -32,7 +33,7 @@ class Tables:
         }
         self._edges = self._column("edge", job.case.edge_labels)
         if len(self._edges.unique()) < len(self._edges):
-            raise ValueError("a study lists open edges by label, so no two edges may share one")
+            raise InputError("a study lists open edges by label, so no two edges may share one")
 
     def edges(self) -> Table:
         case = self._job.case

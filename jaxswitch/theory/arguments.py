@@ -5,10 +5,11 @@ from typing import Any
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from .. import diagnosis
-from ..network import Network, edge_values, is_concrete, node_values
-from ..screening import first_status, input_faults, switch_faults
-from ..status import Status
+from .._core.errors import InputError
+from .._core.status import Status
+from .._graph.network import Network, edge_values, is_concrete, node_values
+from .._problem import diagnosis
+from .._problem.screening import first_status, input_faults, switch_faults
 
 
 def checked_switches(network: Network, switches: Any) -> Float[Array, " edges"]:
@@ -27,7 +28,7 @@ def checked_demands(network: Network, demands: Any) -> Float[Array, " nodes"]:
 
 def _single(values: Array, name: str) -> Array:
     if values.ndim > 1:
-        raise ValueError(
+        raise InputError(
             f"`{name}` has shape {values.shape}. For several scenarios, use `jax.vmap`."
         )
     return values

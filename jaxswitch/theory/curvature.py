@@ -3,10 +3,10 @@
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
-from ..laplacian.operator import outflows
-from ..laplacian.pcg import PCG, Solver
-from ..network import Network, edge_values
-from ..objectives.congestion import solve_laplacian
+from .._graph.network import Network, edge_values
+from .._linalg.operator import outflows
+from .._linalg.pcg import PCG, Solver
+from .._problem.congestion import solve_laplacian
 from .arguments import checked_demands, checked_switches
 from .resistance import effective_resistances
 

@@ -6,12 +6,13 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool, Float
 
-from ..laplacian.operator import divide
-from ..laplacian.pcg import PCG, Solver
-from ..laplacian.spectrum import second_eigenvalue
-from ..network import Network, float_array
-from ..objectives.congestion import solve_laplacian
-from ..relaxation.posing import checked_budget
+from .._core.errors import InputError
+from .._graph.network import Network, float_array
+from .._linalg.operator import divide
+from .._linalg.pcg import PCG, Solver
+from .._linalg.spectrum import second_eigenvalue
+from .._problem.congestion import solve_laplacian
+from .._problem.posing import checked_budget
 from .arguments import checked_demands, checked_switches
 
 
@@ -66,7 +67,7 @@ def rounding_epsilon(
 ) -> RoundingBound:
     """ε = √(6 · max w · log((n − 1) / risk) / λ₂), for one Bernoulli draw before any repair."""
     if not 0 < risk < 1:
-        raise ValueError(f"`risk` must lie between 0 and 1, but is {risk}.")
+        raise InputError(f"`risk` must lie between 0 and 1, but is {risk}.")
     connectivity = algebraic_connectivity(network, probabilities, solver=solver)
     spread = 6 * network.weights.max() * math.log(max(network.num_nodes - 1, 1) / risk)
     epsilon = jnp.sqrt(spread / connectivity)

@@ -7,13 +7,14 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 
-from ..batching import default_chunk_size, map_chunks
-from ..laplacian.islands import find_islands
-from ..laplacian.operator import outflows
-from ..laplacian.pcg import PCG, Solver
-from ..network import Network
-from ..objectives.congestion import solve_scenario
-from ..validation import check_count
+from .._core.batching import default_chunk_size, map_chunks
+from .._core.errors import InputError
+from .._core.validation import check_count
+from .._graph.network import Network
+from .._linalg.islands import find_islands
+from .._linalg.operator import outflows
+from .._linalg.pcg import PCG, Solver
+from .._problem.congestion import solve_scenario
 from .arguments import checked_switches
 
 PerEdge = Float[Array, " edges"]
@@ -83,7 +84,7 @@ def kirchhoff_gradient(
 
 def _keys(probes: int | None, key: PRNGKeyArray | None) -> PRNGKeyArray | None:
     if (probes is None) != (key is None):
-        raise ValueError("An estimate needs both `probes` and `key`, and the exact value neither.")
+        raise InputError("An estimate needs both `probes` and `key`, and the exact value neither.")
     if probes is None or key is None:
         return None
     check_count(probes, "probes")

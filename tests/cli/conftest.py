@@ -113,4 +113,4 @@ def forbid_work(monkeypatch):
     def solve_batch(*arguments):
         pytest.fail("the work began")
 
-    return lambda: monkeypatch.setattr("jaxswitch.study.batches.solve_batch", solve_batch)
+    return lambda: monkeypatch.setattr("jaxswitch._run.batches.solve_batch", solve_batch)

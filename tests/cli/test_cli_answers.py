@@ -6,7 +6,7 @@ import jax
 import numpy as np
 import pytest
 
-from jaxswitch.study import kernel
+from jaxswitch._run import kernel
 
 
 def test_json_gives_a_plan_and_true_figures(solve, town):

@@ -8,6 +8,7 @@ import sys
 import pytest
 
 import jaxswitch
+from jaxswitch import InputError
 from jaxswitch.cli.sweep import parse_sweep
 
 EXTRAS = {"jax_md", "matplotlib", "networkx", "openpyxl", "pandapower", "pandas", "powerio"}
@@ -131,9 +132,9 @@ def test_options_reach_the_library(solve, monkeypatch, options, function, expect
 
     def record(network, demands, **keywords):
         received.update(keywords)
-        raise ValueError("seen enough")
+        raise InputError("seen enough")
 
-    monkeypatch.setattr(f"jaxswitch.study.kernel.{function}", record)
+    monkeypatch.setattr(f"jaxswitch._run.kernel.{function}", record)
     assert "seen enough" in solve("--extra", 1, *options.split()).refusal
     assert {name: received[name] for name in expected} == expected
 

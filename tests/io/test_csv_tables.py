@@ -5,9 +5,9 @@ import re
 import numpy as np
 import pytest
 
+from jaxswitch._formats.balancing import Nodes
+from jaxswitch._formats.tables.demands import read_demands
 from jaxswitch.io import CaseWarning, read
-from jaxswitch.io.balancing import Nodes
-from jaxswitch.io.tables.demands import read_demands
 
 EDGES = """\
 source,target,weight,fixed

@@ -9,9 +9,9 @@ import pytest
 import scipy.io
 from test_matpower_scripts import CASE, edited
 
+from jaxswitch._formats.locating import locate
+from jaxswitch._formats.scenarios import Scenarios
 from jaxswitch.io import read
-from jaxswitch.io.locating import locate
-from jaxswitch.io.scenarios import Scenarios
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxswitch.io.CaseWarning")
 

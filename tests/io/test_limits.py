@@ -13,7 +13,8 @@ import pyarrow.parquet as pq
 import pytest
 from test_matpower_scripts import CASE
 
-from jaxswitch.io import limits, read
+from jaxswitch._formats import limits
+from jaxswitch.io import read
 
 MEGABYTE = 2**20
 

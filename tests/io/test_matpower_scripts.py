@@ -9,8 +9,8 @@ import scipy.io
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from jaxswitch._formats.matpower.script import read_script
 from jaxswitch.io import CaseWarning, read
-from jaxswitch.io.matpower.script import read_script
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxswitch.io.CaseWarning")
 

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from test_matpower_scripts import edited
 
+from jaxswitch._formats.locating import locate
 from jaxswitch.cli.info import run_info
 from jaxswitch.io import read
-from jaxswitch.io.locating import locate
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxswitch.io.CaseWarning")
 

@@ -11,8 +11,8 @@ import pytest
 from pypower.api import ppoption, rundcpf
 
 import jaxswitch as jsw
+from jaxswitch._formats.matpower.script import read_script
 from jaxswitch.io import read
-from jaxswitch.io.matpower.script import read_script
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::jaxswitch.io.CaseWarning"),

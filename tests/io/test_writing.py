@@ -7,9 +7,9 @@ import pytest
 import scipy.io
 from test_matpower_scripts import CASE, SPELLINGS, edited
 
+from jaxswitch._formats.locating import locate
+from jaxswitch._formats.matpower.script import read_script
 from jaxswitch.io import read, write_matpower
-from jaxswitch.io.locating import locate
-from jaxswitch.io.matpower.script import read_script
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxswitch.io.CaseWarning")
 

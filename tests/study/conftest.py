@@ -4,7 +4,8 @@ import pandas as pd
 import pytest
 
 from jaxswitch import study
-from jaxswitch.study import batches, store
+from jaxswitch._run import batches
+from jaxswitch.study import store
 from tests.study import lattice
 
 collect_ignore = ["conftest.py"]  # the search for doctests can't import two files of this name

@@ -10,7 +10,7 @@ import pytest
 
 import jaxswitch as jsw
 from jaxswitch import study
-from jaxswitch.io.scenarios import Scenarios
+from jaxswitch._formats.scenarios import Scenarios
 from jaxswitch.study.arguments import checked_case, checked_network
 from tests.study import lattice
 from tests.study.lattice import BUDGETS, DEMANDS
@@ -76,7 +76,7 @@ def test_demands_are_read_a_few_rows_at_a_time(run, assert_whole, monkeypatch):
         sizes.append(len(wanted))
         return DEMANDS[wanted]
 
-    monkeypatch.setattr("jaxswitch.study.job._BLOCK_VALUES", 3 * 16)
+    monkeypatch.setattr("jaxswitch._run.job._BLOCK_VALUES", 3 * 16)
     run(demands=Scenarios(DEMANDS.shape, rows))
     assert max(sizes) == 3
     assert_whole()

@@ -14,7 +14,8 @@ import pytest
 
 import jaxswitch as jsw
 from jaxswitch import study
-from jaxswitch.study import batches, files
+from jaxswitch._run import batches
+from jaxswitch.study import files
 from tests.study import lattice
 from tests.study.lattice import DEMANDS
 

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from jaxtyping import ArrayLike, Bool, Float, Int
 
-from ...extras import require
-from ...io.balancing import Demands, sum_by
-from ...io.case import Case
-from ...io.reading import warn_of_notes
-from ...io.wording import named
-from ...planning.forests import label_components
+from ..._core.errors import InputError
+from ..._core.extras import require
+from ..._core.wording import named
+from ..._formats.balancing import Demands, sum_by
+from ..._formats.case import Case, warn_of_notes
+from ..._graph.forests import label_components
 from ..checks import check_origin, check_type, checked_plan, refuse_any
 from ..graphs import Edges, graph_case
 from .headloss import Pipes, head_loss
@@ -57,7 +57,7 @@ def apply_to_wntr(
 def water_case(model: "WaterNetworkModel", least_velocity: float = _LEAST_VELOCITY) -> Case:
     _check_model(model)
     if not 0 < least_velocity < np.inf:
-        raise ValueError(f"`least_velocity` must be positive and finite, not {least_velocity}.")
+        raise InputError(f"`least_velocity` must be positive and finite, not {least_velocity}.")
     pipes = _plain_pipes(model)
     results, notes = _simulate(model)
     flows, nodes = results.link["flowrate"].astype(float), model.node_name_list
@@ -104,7 +104,7 @@ def _plain_pipes(model: "WaterNetworkModel") -> list[str]:
     controlled = {action.target()[0].name for action in actions}
     pipes = [name for name, pipe in model.pipes() if not (pipe.check_valve or name in controlled)]
     if not pipes:
-        raise ValueError("The model has no pipe that a plan could open or close.")
+        raise InputError("The model has no pipe that a plan could open or close.")
     return pipes
 
 
@@ -118,7 +118,7 @@ def _simulate(model: "WaterNetworkModel") -> tuple[Any, list[str]]:
         try:
             results = simulator.run_sim(str(Path(folder) / "model"), convergence_error=True)
         except Exception as error:  # wntr's errors share no base
-            raise ValueError(f"EPANET cannot simulate the model: {error}") from error
+            raise InputError(f"EPANET cannot simulate the model: {error}") from error
     warnings = simulator.enData.errcodelist
     return results, [f"EPANET warned: {' '.join(text.split())}" for text in warnings[:1]]
 

@@ -5,13 +5,11 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from ...feeders.feeder import Feeder
-from ...feeders.reading import build_feeder
-from ...io.case import Case
-from ...io.matpower import columns
-from ...io.matpower.losses import loss_case
-from ...io.matpower.tables import Tables
-from ...io.reading import warn_of_notes
+from ..._formats.case import Case, warn_of_notes
+from ..._formats.matpower import columns
+from ..._formats.matpower.losses import loss_case
+from ..._formats.matpower.tables import Tables
+from ..._grid.feeder import Feeder, build_feeder
 from ..checks import check_choice
 from ..grids import dc_model, with_bus_labels
 from .conversion import convert

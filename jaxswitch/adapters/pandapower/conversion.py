@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from jaxtyping import Bool, Int
 
-from ...extras import require
-from ...io.case import Label
-from ...io.matpower import columns
-from ...io.matpower.tables import Tables
-from ...io.wording import named
+from ..._core.errors import InputError
+from ..._core.extras import require
+from ..._core.wording import named
+from ..._formats.case import Label
+from ..._formats.matpower import columns
+from ..._formats.matpower.tables import Tables
 from ..checks import refuse_any, those
 from ..grids import Rows, as_tables
 from .elements import Branch, bus_labels, inner_bus
@@ -50,7 +51,7 @@ def convert(
     branch = _branch_table(net, branches, ppc, dict(zip(labels, numbers, strict=True)))
     kept = usable & ~np.isnan(branch[:, [columns.F_BUS, columns.T_BUS]]).any(axis=1)
     if not kept.any():
-        raise ValueError("The net has no branch that leads to an external grid or a slack.")
+        raise InputError("The net has no branch that leads to an external grid or a slack.")
     names = [each.label for each in branches]
 
     notes = []
@@ -80,12 +81,12 @@ def convert(
 
 def _check(net: "pandapowerNet") -> None:
     if present := [table for table in _UNMODELLED if table in net and net[table].in_service.any()]:
-        raise ValueError(
+        raise InputError(
             f"The elements in the net's {named('table', present)} lie outside the model. "
             "Take them out of service, and add what they inject as static generators."
         )
     if not (net.ext_grid.in_service.any() or (net.gen.slack & net.gen.in_service).any()):
-        raise ValueError("The net has no external grid or slack generator in service.")
+        raise InputError("The net has no external grid or slack generator in service.")
     for table, needed in _NEEDED.items():
         for column in needed:
             odd = ~np.isfinite(net[table][column].to_numpy(float))
@@ -125,7 +126,7 @@ def _run_converter(net: "pandapowerNet") -> tuple[dict[str, Any], dict[str, Any]
     try:
         return to_ppc(net, init="flat", mode="pf"), net._pd2ppc_lookups
     except (UserWarning, FloatingPointError) as error:
-        raise ValueError(f"pandapower cannot convert the net: {error}") from error
+        raise InputError(f"pandapower cannot convert the net: {error}") from error
 
 
 def _bus_numbers(net: "pandapowerNet", size: int) -> Int[np.ndarray, " buses"]:

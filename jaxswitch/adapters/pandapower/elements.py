@@ -3,8 +3,9 @@
 from collections import Counter, defaultdict
 from typing import TYPE_CHECKING, NamedTuple
 
-from ...extras import require
-from ...io.case import Label
+from ..._core.errors import InputError
+from ..._core.extras import require
+from ..._formats.case import Label
 from ..checks import check_type
 
 if TYPE_CHECKING:
@@ -101,7 +102,7 @@ def _ends(
             return bus[row[start]], bus[row[end]]
         outer, inner = bus[row[f"{side}_bus" if side else "bus"]], inner_bus(table, element)
     except KeyError as error:
-        raise ValueError(f"{table} {element} ends at bus {error}, which the net lacks.") from None
+        raise InputError(f"{table} {element} ends at bus {error}, which the net lacks.") from None
     return (inner, outer) if side in ("mv", "lv") else (outer, inner)
 
 

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 from jaxtyping import ArrayLike, Bool
 
-from ...extras import require
-from ...io.case import Case
+from ..._core.extras import require
+from ..._formats.case import Case
 from ..checks import check_origin, checked_plan
 from .elements import check_net, list_branches
 

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 from jaxtyping import ArrayLike, Bool
 
-from ...extras import require
-from ...io.balancing import sum_by
-from ...io.case import Case
-from ...io.matpower import columns
-from ...io.matpower.tables import Tables
-from ...io.reading import warn_of_notes
-from ...planning.forests import label_components
+from ..._core.errors import InputError
+from ..._core.extras import require
+from ..._formats.balancing import sum_by
+from ..._formats.case import Case, warn_of_notes
+from ..._formats.matpower import columns
+from ..._formats.matpower.tables import Tables
+from ..._graph.forests import label_components
 from ..checks import check_choice, check_origin, check_type, checked_plan, refuse_any
 from ..grids import as_tables, dc_model, rows
 from .injections import balanced, bus_positions, net_injections
@@ -60,7 +60,7 @@ def pypsa_case(n: "Network", dispatch: Dispatch = None) -> Case:
     check_choice(dispatch, "dispatch", ("set", "optimised"))
     n = _working_copy(n)
     if dispatch == "optimised" and not n.is_solved:
-        raise ValueError("The network has no optimised dispatch. Call `optimize` first.")
+        raise InputError("The network has no optimised dispatch. Call `optimize` first.")
     optimised = n.is_solved and dispatch != "set"
     notes = ["Took the optimised dispatch, not `p_set`."] if optimised and not dispatch else []
     n.calculate_dependent_values()
@@ -84,7 +84,7 @@ def pypsa_case(n: "Network", dispatch: Dispatch = None) -> Case:
 def _working_copy(n: "Network") -> "Network":
     check_type(n, require("pypsa", "pypsa").Network, "a PyPSA network")
     if n.has_scenarios or n.has_periods:
-        raise ValueError(
+        raise InputError(
             "The network has stochastic scenarios or investment periods, so it is several grids. "
             "Build a network of one of them."
         )
@@ -96,7 +96,7 @@ def _branches(n: "Network") -> "DataFrame":
     """Lines and then transformers, indexed by label. Their kinds tell namesakes apart."""
     frames = [n.components[kind].static.assign(kind=kind) for kind in _BRANCHES]
     if all(frame.empty for frame in frames):
-        raise ValueError("The network has no line or transformer. Links are not edges.")
+        raise InputError("The network has no line or transformer. Links are not edges.")
     branches = require("pandas", "pypsa").concat([frame for frame in frames if len(frame)])
     if not branches.index.is_unique:
         branches.index = branches.kind + " " + branches.index

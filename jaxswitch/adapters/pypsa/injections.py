@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from jaxtyping import Float, Int
 
-from ...io.balancing import sum_by
+from ..._formats.balancing import sum_by
 from ..checks import refuse_any, those
 
 if TYPE_CHECKING:

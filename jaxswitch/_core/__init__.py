@@ -1,0 +1,1 @@
+"""What every other part uses: statuses, errors, dtypes, batching and compiled stages."""

@@ -1,0 +1,9 @@
+"""The error that tells a user's mistake from a fault of ours."""
+
+
+class InputError(ValueError):
+    """An argument or a file can't be used. The message names the cause and the remedy.
+
+    The command line prints this as one line. Any other `ValueError` is a fault of the library's
+    own, and keeps its traceback.
+    """

@@ -1,0 +1,1 @@
+"""Parsers and writers of users' files, and the `Case` that they give."""

@@ -1,0 +1,101 @@
+"""The linear loss model: weights are 1/r, and the demands are active and reactive power."""
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+
+from ..._core.wording import refusal
+from ..._grid.feeder import Circuit
+from ..balancing import Demands
+from ..case import Case
+from . import columns
+from .assembly import assemble_case, tap_ratios
+from .grid import Grid, build_grid
+from .tables import Tables
+
+_BREAKER_RESISTANCE = 1e-8  # per unit
+
+
+def loss_case(tables: Tables) -> tuple[Case, Circuit]:
+    grid = build_grid(tables)
+    if (stranded := ~grid.supplied).any():
+        cause = f"no branch, open or closed, leads from {grid.name_buses(stranded)} to a source"
+        raise refusal(tables.path, f"{cause}; give type 4 to a bus that is out of use")
+    weights, fused, notes = _conductances(grid)
+    circuit = _circuit(grid, grid.islands(fused))
+
+    power = circuit.injections + circuit.shunts
+    sources = grid.is_source / np.bincount(grid.component, grid.is_source)[grid.component]
+    balanced = (row - sources * np.bincount(grid.component, row)[grid.component] for row in power)
+    values = np.stack([np.bincount(circuit.node, row) for row in balanced])
+
+    regulated = (grid.bus.finite(columns.BUS_TYPE) != columns.PQ) & ~grid.is_source
+    if (regulated := regulated & np.isin(np.arange(len(grid.bus)), grid.gen_bus)).any():
+        notes.append(
+            f"The generators at {grid.name_buses(regulated)} inject the file's PG and QG. Their "
+            "voltage control is not modelled, so the AC figures differ from a full power flow's."
+        )
+    demands = Demands(values, ("active", "reactive"), tuple(notes))
+    return assemble_case(tables, grid, weights, fused, demands), circuit
+
+
+def _conductances(
+    grid: Grid,
+) -> tuple[Float[np.ndarray, " branches"], Bool[np.ndarray, " branches"], list[str]]:
+    """Each branch's weight, whether it fuses its buses instead, and the notes on both."""
+    resistance = grid.branch.finite(columns.BR_R)
+    grid.branch.check(columns.BR_R, resistance >= 0, "is a negative resistance")
+    zero = resistance == 0
+    invertible = zero | (resistance >= np.finfo(float).tiny)
+    grid.branch.check(columns.BR_R, invertible, "is too small to compute with; write 0")
+    fused, breakers, notes = zero & grid.closed, zero & ~grid.closed, []
+    if fused.sum() > grid.islands(np.zeros_like(fused)).max() - grid.islands(fused).max():
+        raise refusal(
+            grid.branch.path,
+            f"some of {grid.name_branches(fused)}, closed with zero resistance, form a loop or "
+            "join two sources, so no plan is radial; open one, or give it a resistance",
+        )
+    if fused.any():
+        notes.append(
+            f"Kept {grid.name_branches(fused)} closed: with zero resistance, its ends are one "
+            "node of the linear loss model. The AC figures include its reactance."
+        )
+    if breakers.any():
+        notes.append(
+            f"The linear loss model gives a breaker's resistance, {_BREAKER_RESISTANCE:g} p.u., "
+            f"to {grid.name_branches(breakers)}, open with zero resistance."
+        )
+    return 1 / np.select([fused, breakers], [1.0, _BREAKER_RESISTANCE], resistance), fused, notes
+
+
+def _circuit(grid: Grid, node: Int[np.ndarray, " buses"]) -> Circuit:
+    bus, gen, branch = grid.bus, grid.gen, grid.branch
+    injections = [
+        np.bincount(grid.gen_bus, gen.finite(made), len(bus)) - bus.finite(used)
+        for made, used in ((columns.PG, columns.PD), (columns.QG, columns.QD))
+    ]
+    return Circuit(
+        from_bus=grid.from_bus,
+        to_bus=grid.to_bus,
+        node=node,
+        resistance=branch.finite(columns.BR_R),
+        reactance=branch.finite(columns.BR_X),
+        charging=branch.finite(columns.BR_B),
+        tap=tap_ratios(grid),
+        shunts=np.stack([-bus.finite(columns.GS), bus.finite(columns.BS)]) / grid.base_mva,
+        # A source supplies whatever is needed, so its own row moves no power.
+        injections=np.where(grid.is_source, 0, injections) / grid.base_mva,
+        source_voltage=_source_voltages(grid),
+        base_kw=np.array(1e3 * grid.base_mva),
+    )
+
+
+def _source_voltages(grid: Grid) -> Float[np.ndarray, " buses"]:
+    """The set point of a source's generators, or else the voltage in its bus row."""
+    voltage = np.where(grid.is_source, grid.bus.finite(columns.VM), 0)
+    at_source = grid.is_source[grid.gen_bus]
+    gen, buses = grid.gen.where(at_source), grid.gen_bus[at_source]
+    voltage[buses] = set_points = gen.finite(columns.VG)
+    gen.check(columns.VG, set_points > 0, "must be a positive voltage")
+    gen.check(columns.VG, voltage[buses] == set_points, "differs from another's at the same bus")
+    grid.bus.check(columns.VM, (voltage > 0) | ~grid.is_source, "must be a positive voltage")
+    return voltage

@@ -1,0 +1,129 @@
+"""A case from tables of edges, demands and capacities."""
+
+import dataclasses
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+from jaxtyping import Float
+
+from ..._core.wording import count, named, refusal
+from ..._graph.network import Network
+from ..balancing import Demands, Nodes
+from ..case import Case, Label
+from .demands import read_demands
+from .labels import lookalike_notes, read_labels, read_unique_labels
+from .opening import Source, find_table, open_sheet
+from .sheet import Sheet
+
+_SOURCE = ("source", "from", "bus0")
+_TARGET = ("target", "to", "bus1")
+_WEIGHT = ("weight", "reactance", "resistance")
+_NAME, _FIXED, _CLOSED, _CAPACITY = ("name",), ("fixed",), ("closed",), ("capacity",)
+_GAMMA = ("gamma",)
+_EDGE_COLUMNS = _SOURCE + _TARGET + _WEIGHT + _NAME + _FIXED + _CLOSED + _CAPACITY + _GAMMA
+
+_PerEdge = Float[np.ndarray, " edges"]
+
+
+def read_folder(folder: Path, demands: "Source | None") -> Case:
+    """Read a folder's table of edges and, if it has one, its table of capacities."""
+    edges = find_table(folder, "edges") or folder / "edges.csv"
+    case = dataclasses.replace(read_file(edges, demands), name=folder.resolve().name)
+    return _with_capacities(case, edges, find_table(folder, "capacities"))
+
+
+def read_file(edges: Path, demands: "Source | None") -> Case:
+    """Read a table of edges and, if its workbook has one, the sheet of capacities."""
+    case = read_edge_list(edges, demands, name=edges.stem)
+    return _with_capacities(case, edges, find_table(edges, "capacities"))
+
+
+def _with_capacities(case: Case, edges: Path, path: Path | None) -> Case:
+    if path is None:
+        return case
+    if case.capacities is not None:
+        raise refusal(path, f"{edges.name} has capacities too; keep them in one place")
+    sheet = open_sheet(path, "capacities", _CAPACITY)
+    column = sheet.require(_CAPACITY)
+    if not all(at == column or sheet.counts_rows(at) for at in range(len(sheet.header))):
+        # Rows are matched by position, which a column of names would seem to override.
+        raise sheet.refusal(f"expected only a 'capacity' column, in the order of {edges.name}")
+    if len(sheet) != len(case.edge_labels):
+        sizes = f"{count(len(sheet), 'row')} for {count(len(case.edge_labels), 'edge')}"
+        raise refusal(path, f"it has {sizes}; write inf for an edge without a limit")
+    capacities = _capacities(sheet, column, sheet.numbers([column])[column])
+    return dataclasses.replace(case, capacities=capacities)
+
+
+def read_edge_list(edges: Source, demands: "Source | None", *, name: str) -> Case:
+    sheet = open_sheet(edges, "edges", _SOURCE + _TARGET)
+    sources = read_labels(sheet, sheet.require(_SOURCE))
+    targets = read_labels(sheet, sheet.require(_TARGET))
+    ends = tuple(zip(sources, targets, strict=True))
+    node_of = {label: node for node, label in enumerate(_node_order(ends))}
+    names, fixed, closed = sheet.find(_NAME), sheet.find(_FIXED), sheet.find(_CLOSED)
+    weight, capacity, gamma = sheet.require(_WEIGHT), sheet.find(_CAPACITY), sheet.find(_GAMMA)
+    numbers = sheet.numbers([column for column in (weight, capacity, gamma) if column is not None])
+    network = Network.from_edges(
+        np.array([node_of[label] for label in sources]),
+        np.array([node_of[label] for label in targets]),
+        _weights(sheet, weight, numbers[weight]),
+        fixed=None if fixed is None else sheet.flags(fixed),
+        num_nodes=len(node_of),
+    )
+    if demands is None:
+        loads = Demands(np.zeros(len(node_of)), ("none",), ())
+    else:
+        loads = read_demands(demands, Nodes(node_of, np.asarray(network.component)))
+
+    rows = range(1, len(ends) + 1)
+    return Case(
+        name=name,
+        network=network,
+        demands=loads.values,
+        notes=(*sheet.notes, *lookalike_notes(node_of), *loads.notes, *_ignored_columns(sheet)),
+        closed=np.ones(len(ends), bool) if closed is None else sheet.flags(closed),
+        capacities=None if capacity is None else _capacities(sheet, capacity, numbers[capacity]),
+        node_labels=tuple(node_of),
+        edge_labels=tuple(rows if names is None else read_unique_labels(sheet, names)),
+        scenario_labels=loads.labels,
+        node_of=node_of,
+        edge_ends=ends,
+        fused=np.zeros(len(ends), bool),
+        gamma=None if gamma is None else _gamma(sheet, gamma, numbers[gamma]),
+    )
+
+
+def _node_order(ends: tuple[tuple[Label, Label], ...]) -> list[Label]:
+    """Numbers ascend, so that nodes 0 to n − 1 keep their indices. Names come as they appear."""
+    labels = list(dict.fromkeys(chain.from_iterable(ends)))
+    return sorted(labels) if all(isinstance(label, int) for label in labels) else labels
+
+
+def _ignored_columns(sheet: Sheet) -> list[str]:
+    unknown = [
+        sheet.title(column)
+        for column, title in enumerate(sheet.header)
+        if title.lower() not in _EDGE_COLUMNS and not sheet.counts_rows(column)
+    ]
+    return [f"Ignored {named('column', unknown)} of {sheet.origin.name}."] if unknown else []
+
+
+def _weights(sheet: Sheet, column: int, values: _PerEdge) -> _PerEdge:
+    sheet.check(column, np.isfinite(values) & (values > 0), "must be positive and finite")
+    tiny = np.finfo(float).tiny
+    sheet.check(column, values >= tiny, "is too small to compute with")
+    sheet.check(column, values <= 1 / tiny, "is too large to compute with")
+    return values if sheet.header[column].lower() == "weight" else 1 / values
+
+
+def _gamma(sheet: Sheet, column: int, values: _PerEdge) -> _PerEdge:
+    sheet.check(column, np.isfinite(values) & (values >= 0), "must be finite and not negative")
+    return values
+
+
+def _capacities(sheet: Sheet, column: int, values: _PerEdge) -> _PerEdge | None:
+    values = np.where(np.isnan(values), np.inf, values)
+    sheet.check(column, values > 0, "must be positive; write inf for an edge without a limit")
+    return values if np.isfinite(values).any() else None

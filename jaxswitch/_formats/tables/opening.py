@@ -1,0 +1,50 @@
+"""Which tables a file or a folder holds, and which reader each needs."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, TypeAlias
+
+from ..._core.wording import listing, refusal
+from .delimited import read_delimited
+from .frame import read_frame
+from .parquet import read_parquet
+from .sheet import Sheet
+from .workbook import read_workbook, sheet_names
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Frame: TypeAlias = "pd.DataFrame | pd.Series"
+Source: TypeAlias = "Path | Frame"
+
+_WORKBOOKS = (".xlsx", ".xlsm")
+_PARQUET = (".parquet", ".pq")
+_OTHER_SPREADSHEETS = (".xls", ".xlsb", ".ods", ".numbers")
+TABLE_SUFFIXES = (".csv", ".tsv", ".txt", *_WORKBOOKS, *_PARQUET, *_OTHER_SPREADSHEETS)
+
+
+def open_sheet(source: Source, name: str, key: Sequence[str]) -> Sheet:
+    """Read a table of `name`, such as "edges". Its header is known by any name in `key`."""
+    if not isinstance(source, Path):
+        return read_frame(source, name)
+    suffix = source.suffix.lower()
+    if suffix in _OTHER_SPREADSHEETS:
+        raise refusal(source, f"{suffix} files are not read; save it as .xlsx or CSV")
+    if suffix in _WORKBOOKS:
+        return read_workbook(source, name, key)
+    return read_parquet(source) if suffix in _PARQUET else read_delimited(source, key)
+
+
+def find_table(source: Source, name: str) -> Path | None:
+    """The file of this name in a folder, or a workbook if it has a sheet of this name."""
+    if not isinstance(source, Path):
+        return None
+    if not source.is_dir():
+        return (
+            source if source.suffix.lower() in _WORKBOOKS and name in sheet_names(source) else None
+        )
+    names = [name + suffix for suffix in TABLE_SUFFIXES]
+    files = sorted(file for file in source.glob("*") if file.name.lower() in names)
+    if len(files) > 1:
+        raise refusal(source, f"it holds {listing([file.name for file in files])}; keep one")
+    return files[0] if files else None

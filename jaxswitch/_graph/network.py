@@ -1,0 +1,267 @@
+"""A weighted multigraph, as a pytree."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Bool, Float, Int
+
+from .._core import validation
+from .._core.errors import InputError
+from . import limits
+from .forests import heaviest_forest, label_components
+from .schedule import Schedule, schedule_elimination
+from .topology import Topology
+
+
+class Network(eqx.Module):
+    """A weighted multigraph, and which of its edges are fixed closed.
+
+    Build one with `Network.from_edges`. Parallel edges, self-loops and several components are all
+    ordinary. Edges keep the order that they were given in.
+    """
+
+    topology: Topology
+    weights: Float[Array, " edges"]
+    fixed: Bool[Array, " edges"]
+    switchable: Int[Array, " switchable"]  # the edges that aren't fixed
+    backbone: Bool[Array, " edges"]  # the fixed edges, and the heaviest that connect the rest
+    piece: Int[Array, " nodes"]  # the components of the fixed edges alone
+    min_budget: int = eqx.field(static=True)
+
+    @classmethod
+    def from_edges(
+        cls,
+        source: ArrayLike | Sequence[int],
+        target: ArrayLike | Sequence[int],
+        weights: ArrayLike | Sequence[float],
+        *,
+        fixed: ArrayLike | Sequence[bool] | None = None,
+        num_nodes: int | None = None,
+        exact: bool | None = None,
+        block_size: int | None = None,
+    ) -> "Network":
+        """Validate a graph and schedule its elimination, on the host.
+
+        Args:
+            source, target: each edge's nodes, counted from zero. Flow is positive from the source.
+            weights: each edge's conductance when closed, positive and finite.
+            fixed: a mask of the edges that must stay closed. By default there are none.
+            num_nodes: needed only when the last nodes have no edge.
+            exact: whether the elimination is exact, or sampled to precondition an iterative solve.
+                By default it is exact wherever that is the faster. Answers are the same either way.
+            block_size: how many entries one step of the elimination handles. The default suits the
+                size of the graph and JAX's default back end.
+        """
+        source, target, num_nodes = validation.edge_ends(source, target, num_nodes)
+        limits.check_size(num_nodes, len(source))
+        weights = _checked_weights(weights, len(source))
+        if block_size is not None:
+            validation.check_count(block_size, "block_size")
+        fixed = np.zeros(len(source), bool) if fixed is None else fixed
+        graph = _Graph(source, target, num_nodes, _host_weights(weights))
+        fixing = _fix(graph, fixed)
+        num_components, component = label_components(source, target, num_nodes)
+        topology = Topology(
+            source=_on_device(source),
+            target=_on_device(target),
+            component=_on_device(component),
+            schedule=_schedule(graph, fixing, exact, block_size),
+            num_components=num_components,
+        )
+        limits.check_memory(limits.scenario_bytes(topology), "One scenario of this network")
+        return _assemble(topology, weights, fixing)
+
+    def with_fixed(self, fixed: ArrayLike | Sequence[bool]) -> "Network":
+        """The same graph with other fixed edges. This runs on the host.
+
+        An exact schedule is kept. A sampled one is drawn again, with the default `block_size`, if the
+        backbone changes.
+        """
+        topology, schedule = self.topology, self.topology.schedule
+        source, target = np.asarray(self.source), np.asarray(self.target)
+        graph = _Graph(source, target, self.num_nodes, _host_weights(self.weights))
+        fixing = _fix(graph, fixed)
+        if not schedule.is_exact and not np.array_equal(fixing.backbone, self.backbone):
+            schedule = _schedule(graph, fixing, exact=False, block_size=None)
+            topology = dataclasses.replace(topology, schedule=schedule)
+        return _assemble(topology, self.weights, fixing)
+
+    def with_weights(self, weights: ArrayLike | Sequence[float]) -> "Network":
+        """The same graph and schedule with other weights. This works under `jit`, `vmap` and `grad`."""
+        return dataclasses.replace(self, weights=_checked_weights(weights, self.num_edges))
+
+    @property
+    def source(self) -> Int[Array, " edges"]:
+        return self.topology.source
+
+    @property
+    def target(self) -> Int[Array, " edges"]:
+        return self.topology.target
+
+    @property
+    def component(self) -> Int[Array, " nodes"]:
+        """Each node's component with every edge closed, counted from zero."""
+        return self.topology.component
+
+    @property
+    def num_nodes(self) -> int:
+        return self.topology.num_nodes
+
+    @property
+    def num_edges(self) -> int:
+        return self.topology.num_edges
+
+    @property
+    def num_fixed(self) -> int:
+        return self.num_edges - self.switchable.shape[-1]
+
+    @property
+    def num_components(self) -> int:
+        return self.topology.num_components
+
+    @property
+    def fixed_edges_span(self) -> bool:
+        """Whether the fixed edges connect each component by themselves, as the paper assumes."""
+        return self.min_budget == self.num_fixed
+
+    def __repr__(self) -> str:
+        return (
+            f"Network(nodes={self.num_nodes}, edges={self.num_edges}, fixed={self.num_fixed}, "
+            f"components={self.num_components})"
+        )
+
+
+def heaviest_spanning_forest(network: Network) -> Bool[np.ndarray, " edges"]:
+    """A mask of the spanning forest of greatest weight: the usual choice of backbone.
+
+    Fix it with `network.with_fixed(heaviest_spanning_forest(network))`.
+    """
+    source, target, weights = jax.device_get((network.source, network.target, network.weights))
+    return heaviest_forest(source, target, weights, network.num_nodes)
+
+
+def balance(network: Network, demands: ArrayLike) -> Float[Array, "*scenarios nodes"]:
+    """Shift the demands of each component evenly, so that they sum to zero."""
+    demands = node_values(network, demands)
+    same_component = network.component
+    sizes = jnp.bincount(same_component, length=network.num_components)
+    # A second pass removes the rounding error of the first, which a large mean makes large.
+    for _ in range(2):
+        totals = jnp.zeros((*demands.shape[:-1], network.num_components), demands.dtype)
+        totals = totals.at[..., same_component].add(demands)
+        demands = demands - (totals / sizes)[..., same_component]
+    return demands
+
+
+def float_input(values: Any, name: str) -> Any:
+    """`values` as an array that keeps its floating dtype, or takes the default one.
+
+    Host data stays NumPy's, which a jitted call takes far sooner than `jnp.asarray` does.
+    """
+    on_host = not any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(values))
+    array = validation.real_array(values, name) if on_host else jnp.asarray(values)
+    if jnp.iscomplexobj(array):
+        raise InputError(f"`{name}` must hold real numbers, but its dtype is {array.dtype}.")
+    floating = jnp.issubdtype(array.dtype, jnp.floating)
+    dtype = jnp.promote_types(array.dtype, jnp.float32) if floating else float
+    with jax.ensure_compile_time_eval(), np.errstate(over="ignore"):
+        return array.astype(jax.dtypes.canonicalize_dtype(dtype))
+
+
+def float_array(values: Any, name: str) -> Float[Array, "..."]:
+    """`float_input`, always as a JAX array."""
+    with jax.ensure_compile_time_eval():
+        return jnp.asarray(float_input(values, name))
+
+
+def node_values(network: Network, demands: Any) -> Float[Array, "*scenarios nodes"]:
+    demands = float_input(demands, "demands")
+    if demands.shape[-1:] != (network.num_nodes,):
+        raise InputError(
+            f"`demands` must have shape (..., {network.num_nodes}), with one entry for each node "
+            f"on its last axis, but has shape {demands.shape}."
+        )
+    return demands
+
+
+def edge_values(network: Network, values: Any, name: str) -> Float[Array, "*scenarios edges"]:
+    """Numbers or flags on the edges. They take the weights' dtype."""
+    values = float_array(values, name).astype(network.weights.dtype)
+    if values.shape[-1:] != (network.num_edges,):
+        raise InputError(
+            f"`{name}` must have shape (..., {network.num_edges}), with one entry for each edge "
+            f"on its last axis, but has shape {values.shape}."
+        )
+    return values
+
+
+def is_concrete(*values: Any) -> bool:
+    """Whether the host can see these values, because no transformation is tracing them."""
+    return not any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(values))
+
+
+def _on_device(values: ArrayLike) -> Int[Array, "..."] | Bool[Array, "..."]:
+    values = np.asarray(values)
+    with jax.ensure_compile_time_eval():
+        return jnp.asarray(values if values.dtype == bool else values.astype(np.int32, copy=False))
+
+
+def _checked_weights(weights: Any, num_edges: int) -> Float[Array, " edges"]:
+    weights = float_array(weights, "weights")
+    validation.check_one_per_edge(weights, "weights", num_edges)
+    if is_concrete(weights):
+        validation.check_weights(np.asarray(weights))
+    return weights
+
+
+class _Graph(NamedTuple):
+    source: Int[np.ndarray, " edges"]
+    target: Int[np.ndarray, " edges"]
+    num_nodes: int
+    weights: Float[np.ndarray, " edges"]
+
+
+class _Fixing(NamedTuple):
+    fixed: Bool[np.ndarray, " edges"]
+    backbone: Bool[np.ndarray, " edges"]
+    piece: Int[np.ndarray, " nodes"]
+
+
+def _host_weights(weights: Float[Array, " edges"]) -> Float[np.ndarray, " edges"]:
+    """Traced weights are unknown, and count as equal."""
+    return np.asarray(weights) if is_concrete(weights) else np.ones(len(weights))
+
+
+def _fix(graph: _Graph, fixed: Any) -> _Fixing:
+    source, target, num_nodes, weights = graph
+    fixed = validation.edge_mask(fixed, "fixed", len(source))
+    num_pieces, piece = label_components(source[fixed], target[fixed], num_nodes)
+    links = heaviest_forest(piece[source], piece[target], weights, num_pieces)
+    return _Fixing(fixed, fixed | links, piece)
+
+
+def _schedule(
+    graph: _Graph, fixing: _Fixing, exact: bool | None, block_size: int | None
+) -> Schedule:
+    wide = jax.default_backend() != "cpu"
+    schedule = schedule_elimination(
+        *graph, fixing.backbone, exact=exact, block_size=block_size, wide=wide
+    )
+    return jax.tree.map(_on_device, schedule)
+
+
+def _assemble(topology: Topology, weights: Float[Array, " edges"], fixing: _Fixing) -> Network:
+    return Network(
+        topology=topology,
+        weights=weights,
+        fixed=_on_device(fixing.fixed),
+        switchable=_on_device(np.flatnonzero(~fixing.fixed)),
+        backbone=_on_device(fixing.backbone),
+        piece=_on_device(fixing.piece),
+        min_budget=int(fixing.backbone.sum()),
+    )

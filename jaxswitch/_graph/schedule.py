@@ -1,0 +1,221 @@
+"""Write the rounds of an elimination as rows of indices, for two short loops to run through.
+
+A loop over rows compiles in the same time for any network, where unrolled rounds would not.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import equinox as eqx
+import numpy as np
+from jaxtyping import ArrayLike, Bool, Float, Int
+
+from .._core.errors import InputError
+from .exact import MAX_CORE, MAX_UPDATES, Rounds, exact_rounds
+from .remainder import pair_keys
+from .sampled import sampled_rounds
+from .stars import Stars, places
+
+# Slots that hold no conductance, counted from the end. The spare takes self-loops and padding.
+ONE, SPARE = -2, -1
+
+# In updates. PCG on a sampled elimination costs about as much for each edge.
+_AFFORDABLE, _AFFORDABLE_PER_EDGE = 50_000_000, 300
+
+
+class Sampling(NamedTuple):
+    """What a sampled pattern was drawn for. Integers keep a topology free of derivatives."""
+
+    backbone: Bool[ArrayLike, " edges"]
+    exponents: Int[ArrayLike, " edges"]  # of the weights, to base 2, the greatest being 0
+
+
+class Schedule(eqx.Module):
+    """Where each number lives during an elimination, and what is added to what.
+
+    Numbers live in slots: the spokes row by row, a pivot for each node, the core's square, a sum
+    for each light spoke, a constant 1 and a spare. The factorisation is a list of updates,
+
+        slots[target] += slots[left] * slots[right] / slots[divisor],
+
+    in rows whose entries don't depend on each other. A row of spokes comes from a single round.
+
+    Nodes are numbered as they go, with the core last, so that what is left stays close in memory.
+    """
+
+    order: Int[ArrayLike, " nodes"]  # the network's node at each place
+    place: Int[ArrayLike, " nodes"]  # and the reverse
+    edge_slot: Int[ArrayLike, " edges"]
+    updates: tuple[Int[ArrayLike, "update_rows update_width"], ...]  # target, left, right, divisor
+    centre: Int[ArrayLike, "rows width"]
+    neighbour: Int[ArrayLike, "rows width"]
+    sampling: Sampling | None
+    core_size: int = eqx.field(static=True)
+    num_slots: int = eqx.field(static=True)
+
+    @property
+    def is_exact(self) -> bool:
+        return self.sampling is None
+
+
+def schedule_elimination(
+    source: Int[np.ndarray, " edges"],
+    target: Int[np.ndarray, " edges"],
+    num_nodes: int,
+    weights: Float[np.ndarray, " edges"],
+    backbone: Bool[np.ndarray, " edges"],
+    *,
+    exact: bool | None,
+    block_size: int | None,
+    wide: bool,
+) -> Schedule:
+    """By default the schedule is exact where its fill is modest. `wide` asks for few, long rows."""
+    affordable = np.inf if exact else max(_AFFORDABLE, _AFFORDABLE_PER_EDGE * len(source))
+    rounds = None if exact is False else exact_rounds(source, target, num_nodes, affordable)
+    sampling = None
+    if rounds is None and exact:
+        raise InputError(
+            f"An exact elimination of this network would pass {MAX_UPDATES:,} updates, or a core "
+            f"of {MAX_CORE:,} nodes. Leave `exact` at its default, which samples."
+        )
+    if rounds is None:
+        rounds = sampled_rounds(source, target, num_nodes, weights, backbone)
+        sampling = Sampling(backbone, np.frexp(weights)[1] - np.frexp(weights.max())[1])
+    return _lay_out(rounds, sampling, source, target, num_nodes, block_size, wide)
+
+
+def _lay_out(
+    chosen: Rounds,
+    sampling: Sampling | None,
+    source: Int[np.ndarray, " edges"],
+    target: Int[np.ndarray, " edges"],
+    num_nodes: int,
+    block_size: int | None,
+    wide: bool,
+) -> Schedule:
+    # Loops need something to index, so a schedule that is all core gets an empty round.
+    rounds, core = chosen[0] or [Stars(np.zeros(0, int), np.zeros(0, int))], chosen[1]
+    order = _order(rounds, core, num_nodes)
+    place = np.empty_like(order)
+    place[order] = np.arange(num_nodes)
+    rounds, core = [stars.renumbered(place) for stars in rounds], place[core]
+
+    width = block_size or _width([len(stars.centre) for stars in rounds], wide)
+    slots = _Slots(rounds, width, core, num_nodes)
+    phases = [
+        np.stack(np.broadcast_arrays(*phase), dtype=np.int32)
+        for stars, spokes, sums in zip(rounds, slots.spokes, slots.sums, strict=True)
+        for phase in _phases(stars, spokes, sums, slots)
+    ]
+    update_width = block_size or _width([phase.shape[1] for phase in phases], wide)
+    idle = slots.count + np.array([[SPARE], [ONE], [ONE], [ONE]])
+    return Schedule(
+        order=order,
+        place=place,
+        edge_slot=slots.find(place[source], place[target]),
+        updates=tuple(_rows(phases, update_width, idle)),
+        centre=_rows([stars.centre for stars in rounds], width, 0),
+        neighbour=_rows([stars.neighbour for stars in rounds], width, 0),
+        sampling=sampling,
+        core_size=len(core),
+        num_slots=slots.count,
+    )
+
+
+def _order(
+    rounds: list[Stars], core: Int[np.ndarray, " core"], num_nodes: int
+) -> Int[np.ndarray, " nodes"]:
+    centres = np.concatenate([stars.centre[places(stars.centre) == 0] for stars in rounds])
+    stranded = np.delete(np.arange(num_nodes), np.concatenate([centres, core]))
+    return np.concatenate([centres, stranded, core])
+
+
+def _phases(
+    stars: Stars,
+    spokes: Int[np.ndarray, " spokes"],
+    sums: Int[np.ndarray, " light"],
+    slots: "_Slots",
+) -> Iterator[tuple]:
+    """A round's updates, in phases that each need the ones before."""
+    pivots, one, light = slots.first_pivot + stars.centre, slots.count + ONE, stars.light
+    yield pivots, spokes, one, one
+    left, right = stars.pairs()
+    joined = slots.find(*stars.neighbour[[left, right]])
+    yield joined, spokes[left], spokes[right], pivots[left]
+    if not len(light):
+        return
+
+    # Each light spoke needs the sum of those before it. First it gets those since the last light
+    # one, and then Sklansky's prefix sum adds up each star in a logarithmic number of phases.
+    following = np.minimum(np.searchsorted(light, np.arange(len(spokes)), "right"), len(light) - 1)
+    counts = (light[following] > np.arange(len(spokes))) & (pivots[light[following]] == pivots)
+    yield sums[following[counts]], spokes[counts], one, one
+    place = places(stars.centre[light])
+    for bit in range(int(place.max()).bit_length()):
+        later = np.flatnonzero(place >> bit & 1)
+        yield sums[later], sums[later - place[later] % 2**bit - 1], one, one
+    yield slots.find(*stars.neighbour[stars.joins]), spokes[light], sums, pivots[light]
+
+
+class _Slots:
+    """Lays the slots out, and finds the one between two nodes."""
+
+    def __init__(
+        self, rounds: list[Stars], width: int, core: Int[np.ndarray, " core"], num_nodes: int
+    ) -> None:
+        self.num_nodes = num_nodes
+        self.spokes, self.first_pivot = _ranges([len(stars.centre) for stars in rounds], 0, width)
+        first_of_square = self.first_pivot + num_nodes
+        lights = [len(stars.light) for stars in rounds]
+        self.sums, end = _ranges(lights, first_of_square + len(core) ** 2, None)
+        self.count = end + 2
+
+        rows, columns = np.triu_indices(len(core), 1)
+        keys = [pair_keys(stars.centre, stars.neighbour, num_nodes) for stars in rounds]
+        # The last key is above all others, so that every search lands on some entry.
+        keys += [pair_keys(core[rows], core[columns], num_nodes), np.array([num_nodes**2])]
+        square = first_of_square + rows * len(core) + columns
+        order = np.argsort(np.concatenate(keys))
+        self.keys = np.concatenate(keys)[order]
+        self.slots = np.concatenate([*self.spokes, square, [self.count + SPARE]])[order]
+
+    def find(
+        self, first: Int[np.ndarray, " pairs"], second: Int[np.ndarray, " pairs"]
+    ) -> Int[np.ndarray, " pairs"]:
+        keys = pair_keys(first, second, self.num_nodes)
+        # Searching in order stays in cache, which repays the sort several times.
+        order, found = np.argsort(keys), np.empty(len(keys), np.int32)
+        found[order] = self.slots[np.searchsorted(self.keys, keys[order])]
+        return np.where(first == second, self.count + SPARE, found)
+
+
+def _ranges(
+    sizes: list[int], start: int, width: int | None
+) -> tuple[list[Int[np.ndarray, " _"]], int]:
+    """Consecutive ranges of these sizes, on rows of their own if there is a width, and the end."""
+    starts = np.cumsum([start] + [_padded(size, width) if width else size for size in sizes])
+    ranges = [first + np.arange(size) for first, size in zip(starts, sizes, strict=False)]
+    return ranges, int(starts[-1])
+
+
+def _width(sizes: list[int], wide: bool) -> int:
+    """The row width that costs least, when starting a row costs as much as so many entries."""
+    overhead = 20_000 if wide else 24
+    widths = [16 * factor * 4**power for power in range(7) for factor in (1, 2, 3)]
+    return min(widths, key=lambda w: sum(_padded(size, w) for size in sizes) * (1 + overhead / w))
+
+
+def _padded(size: int, width: int) -> int:
+    return max(1, -(-size // width)) * width
+
+
+def _rows(
+    pieces: list[Int[np.ndarray, "*fields _"]], width: int, padding: ArrayLike
+) -> Int[np.ndarray, "*fields rows width"]:
+    """Lay each piece out on whole rows of its own, at least one."""
+    fields, sizes = pieces[0].shape[:-1], [piece.shape[-1] for piece in pieces]
+    starts = np.cumsum([0] + [_padded(size, width) for size in sizes])
+    rows = np.full((*fields, starts[-1]), padding, np.int32)
+    for piece, start, size in zip(pieces, starts, sizes, strict=False):
+        rows[..., start : start + size] = piece
+    return rows.reshape(*fields, -1, width)

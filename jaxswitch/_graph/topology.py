@@ -1,0 +1,24 @@
+"""The part of a network that neither weights nor switches change."""
+
+import equinox as eqx
+from jaxtyping import Array, Int
+
+from .schedule import Schedule
+
+
+class Topology(eqx.Module):
+    """Which nodes each edge joins, and the elimination scheduled for that pattern."""
+
+    source: Int[Array, " edges"]
+    target: Int[Array, " edges"]
+    component: Int[Array, " nodes"]
+    schedule: Schedule
+    num_components: int = eqx.field(static=True)
+
+    @property
+    def num_nodes(self) -> int:
+        return self.component.shape[-1]
+
+    @property
+    def num_edges(self) -> int:
+        return self.source.shape[-1]

@@ -1,0 +1,1 @@
+"""A feeder's electrical data, and its AC power flow."""

@@ -1,0 +1,188 @@
+"""Preconditioned conjugate gradients on a singular Laplacian, for a block of systems at once."""
+
+import abc
+import dataclasses
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, Int
+
+from .._core.errors import InputError
+from .._core.validation import check_count
+from .._graph.topology import Topology
+from .default import default_preconditioner
+from .elimination import Elimination
+from .islands import centre_islands
+from .operator import diagonal, divide, matvec, take
+from .preconditioner import Conductances, Islands, Preconditioner, Vectors
+
+PerSystem = Float[Array, "demands scenarios"]
+Solved = tuple[Vectors, Int[Array, "demands scenarios"]]
+
+
+class Solver(eqx.Module):
+    """A way to apply the Laplacian's pseudoinverse. Derivatives are taken care of elsewhere."""
+
+    @abc.abstractmethod
+    def __call__(
+        self, topology: Topology, conductances: Conductances, islands: Islands
+    ) -> Callable[[Vectors, Vectors | None], Solved]:
+        """Set up, and return a map from demands and a guess to potentials and iteration counts.
+
+        The potentials have mean zero on each island, and are NaN where the solve failed.
+        """
+
+    def rough(self, topology: Topology, tolerance: float | None) -> "Solver":
+        """A cheaper solver, for searches whose outcome is checked. It needn't centre its answer.
+
+        Given a `tolerance`, it may leave that much of the residual.
+        """
+        return self
+
+
+class _Unchecked(Solver):
+    """The exact elimination alone. Checking its residual would take as long again."""
+
+    def __call__(
+        self, topology: Topology, conductances: Conductances, islands: Islands
+    ) -> Callable[[Vectors, Vectors | None], Solved]:
+        substitute = Elimination()(topology, conductances, islands)
+        return lambda demands, _: (substitute(demands), jnp.ones(demands.shape[1:], jnp.int32))
+
+
+class _State(NamedTuple):
+    solution: Vectors
+    residual: Vectors
+    direction: Vectors
+    energy: PerSystem
+    iterations: Int[Array, "demands scenarios"]
+    converged: Bool[Array, "demands scenarios"]
+    running: Bool[Array, "demands scenarios"]
+
+
+class PCG(Solver):
+    """Preconditioned conjugate gradients, the default solver.
+
+    Attributes:
+        preconditioner: by default `Elimination()`. Where that is sampled, and the switches are
+            nearly a tree that is not the backbone, the default is `SpanningTree()`.
+        tolerance: on the true residual relative to the demands, unless rounding the potentials
+            alone leaves more. By default 1e-10 in float64, and 1e-5 in float32.
+        max_iterations: a solve that needs more has failed.
+    """
+
+    preconditioner: Preconditioner | None = None
+    tolerance: float | None = eqx.field(default=None, static=True, kw_only=True)
+    max_iterations: int = eqx.field(default=20_000, static=True, kw_only=True)
+
+    def __check_init__(self) -> None:
+        if self.tolerance is not None and not 0 < self.tolerance < 1:
+            raise InputError(f"`tolerance` must lie between 0 and 1, but is {self.tolerance}.")
+        check_count(self.max_iterations, "max_iterations")
+
+    def rough(self, topology: Topology, tolerance: float | None) -> Solver:
+        if self._is_direct(topology):
+            return _Unchecked()
+        return dataclasses.replace(self, tolerance=tolerance or self.tolerance)
+
+    def _is_direct(self, topology: Topology) -> bool:
+        return topology.schedule.is_exact and isinstance(self.preconditioner, Elimination | None)
+
+    def __call__(
+        self, topology: Topology, conductances: Conductances, islands: Islands
+    ) -> Callable[[Vectors, Vectors | None], Solved]:
+        preconditioner = self.preconditioner or default_preconditioner
+        precondition = preconditioner(topology, conductances, islands)
+        precision = jnp.finfo(conductances.dtype)
+        tolerance = self.tolerance or (1e-10 if precision.bits == 64 else 1e-5)
+
+        def laplacian(vectors: Vectors) -> Vectors:
+            return matvec(topology, conductances[:, None], vectors)
+
+        centre = partial(centre_islands, islands=islands)
+
+        def solve(demands: Vectors, guess: Vectors | None) -> Solved:
+            # Without the scaling, the squares of tiny cotangents would underflow.
+            scale = jnp.abs(demands).max(0)
+            demands = centre(demands * divide(1.0, scale))
+            size = _norm(demands)
+            target = tolerance * size
+
+            def judge(state: _State, target: PerSystem) -> _State:
+                error = _norm(state.residual)
+                running = (error > target) & (state.iterations < self.max_iterations)
+                return state._replace(converged=error <= target, running=running)
+
+            def iterate(state: _State) -> _State:
+                smoothed = precondition(state.residual)
+                energy = _dot(state.residual, smoothed)
+                direction = smoothed + divide(energy, state.energy) * state.direction
+                response = laplacian(direction)
+                curvature = _dot(direction, response)
+                step = jnp.where(state.running, energy / curvature, 0)
+                moved = state._replace(
+                    solution=state.solution + step * direction,
+                    residual=centre(state.residual - step * response),
+                    direction=jnp.where(state.running, direction, 0),
+                    energy=energy,
+                    iterations=state.iterations + state.running,
+                )
+                judged = judge(moved, target)
+                # A system that has stopped stays as it is while the others go on.
+                return judged._replace(
+                    converged=jnp.where(state.running, judged.converged, state.converged),
+                    running=state.running & judged.running,
+                )
+
+            def recompute_residual(state: _State) -> _State:
+                residual = centre(demands - laplacian(state.solution))
+                levels = jnp.abs(take(state.solution, topology.source))
+                rounding = _norm(diagonal(topology, conductances[:, None] * levels))
+                restarted = state._replace(residual=residual, energy=jnp.zeros_like(size))
+                return judge(restarted, target + 4 * precision.eps * rounding)
+
+            def descend(state: _State) -> _State:
+                # The running residual drifts from the true one, which alone may end the solve.
+                return recompute_residual(jax.lax.while_loop(_any_running, iterate, state))
+
+            zeros, no = jnp.zeros_like(size), jnp.zeros(size.shape, bool)
+            solution, residual, spent = jnp.zeros_like(demands), demands, no.astype(jnp.int32)
+            if self._is_direct(topology):
+                # Its own answer is nearly always good enough, and then the loop never starts.
+                solution, spent = precondition(demands), spent + 1
+                residual = demands - laplacian(solution)
+            elif guess is not None:
+                guess = guess * divide(1.0, scale)
+                remainder = centre(demands - laplacian(guess))
+                helps = _norm(remainder) < size
+                solution = jnp.where(helps, guess, 0)
+                residual = jnp.where(helps, remainder, demands)
+            start = _State(solution, residual, jnp.zeros_like(demands), zeros, spent, no, no)
+            state = jax.lax.while_loop(_any_running, descend, judge(start, target))
+            potentials = centre(state.solution) * jnp.where(state.converged, scale, jnp.nan)
+            return potentials, state.iterations
+
+        return solve
+
+
+def with_backbone_closed(solver: Solver) -> Solver:
+    """The default never turns to a tree then, and leaving that out halves the compilation."""
+    if isinstance(solver, PCG) and solver.preconditioner is None:
+        return dataclasses.replace(solver, preconditioner=Elimination())
+    return solver
+
+
+def _any_running(state: _State) -> Bool[Array, ""]:
+    return state.running.any()
+
+
+def _dot(first: Vectors, second: Vectors) -> PerSystem:
+    return jnp.sum(first * second, axis=0)
+
+
+def _norm(vectors: Vectors) -> PerSystem:
+    return jnp.sqrt(_dot(vectors, vectors))

@@ -1,0 +1,114 @@
+"""How one plan's congestion under several loads becomes one number.
+
+Each aggregate is the largest Σ shareᵢ · φᵢ over a set of shares. So any shares from that set turn
+it into a plain sum, whose lower bound is also one for the aggregate.
+"""
+
+import abc
+from typing import Any
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from .._core.errors import InputError
+from .._graph.network import float_array, is_concrete
+
+PerLoad = Float[Array, " loads"]
+
+
+class Aggregate(eqx.Module):
+    """A way to judge one plan by all the loads on the last scenario axis."""
+
+    @abc.abstractmethod
+    def __call__(self, each: PerLoad) -> Float[Array, ""]:
+        """The one number, from the value under each load."""
+
+    @abc.abstractmethod
+    def shares(self, count: int) -> PerLoad:
+        """Shares to start from."""
+
+    def ceiling(self, count: int) -> float | None:
+        """The most that a share may be, where they are free but sum to 1. None if they are set."""
+        return None
+
+
+def _checked_weights(weights: Any) -> PerLoad | None:
+    if weights is None:
+        return None
+    weights = float_array(weights, "weights")
+    seen = np.asarray(weights) if is_concrete(weights) else np.ones(1)
+    if weights.ndim != 1 or not (np.isfinite(seen).all() and (seen >= 0).all() and seen.any()):
+        raise InputError(
+            "An aggregate's `weights` must be a list: finite, not negative, and not all zero."
+        )
+    return weights
+
+
+class Sum(Aggregate):
+    """The sum over the loads, each times its weight, which is 1 by default."""
+
+    weights: PerLoad | None = eqx.field(default=None, converter=_checked_weights)
+
+    def __call__(self, each: PerLoad) -> Float[Array, ""]:
+        return jnp.sum(self.shares(len(each)).astype(each.dtype) * each)
+
+    def shares(self, count: int) -> PerLoad:
+        if self.weights is None:
+            return jnp.ones(count)
+        if len(self.weights) != count:
+            raise InputError(f"The aggregate has {len(self.weights)} weights for {count} loads.")
+        return jnp.where(self.weights >= 0, self.weights, jnp.nan)
+
+
+class Mean(Sum):
+    """The mean over the loads, weighted if `weights` are given."""
+
+    def shares(self, count: int) -> PerLoad:
+        weights = super().shares(count)
+        return weights / weights.sum()
+
+
+class CVaR(Aggregate):
+    """The mean over the worst 1 − `level` of the loads, which are equally likely.
+
+    >>> print(CVaR(0.5)(jnp.array([1.0, 5.0, 2.0, 3.0])))
+    4.0
+    """
+
+    level: float = eqx.field(default=0.9, static=True)
+
+    def __check_init__(self) -> None:
+        if not 0 <= self.level <= 1:
+            raise InputError(f"CVaR's `level` must lie from 0 to 1, but is {self.level}.")
+
+    def __call__(self, each: PerLoad) -> Float[Array, ""]:
+        ceiling = self.ceiling(len(each))
+        shares = np.clip(1 - ceiling * np.arange(len(each)), 0, ceiling).astype(each.dtype)
+        return jnp.sum(shares * jnp.sort(each, descending=True))
+
+    def shares(self, count: int) -> PerLoad:
+        return jnp.full(count, 1 / count)
+
+    def ceiling(self, count: int) -> float:
+        return 1 / max((1 - self.level) * count, 1)
+
+
+class Worst(CVaR):
+    """The largest over the loads."""
+
+    def __init__(self) -> None:
+        self.level = 1.0
+
+
+_BY_NAME = {"sum": Sum, "mean": Mean, "worst": Worst, "cvar": CVaR}
+
+
+def checked_aggregate(aggregate: Any) -> Aggregate | None:
+    if isinstance(aggregate, str) and aggregate in _BY_NAME:
+        return _BY_NAME[aggregate]()
+    if aggregate is None or isinstance(aggregate, Aggregate):
+        return aggregate
+    names = ", ".join(map(repr, _BY_NAME))
+    raise InputError(f"`aggregate` must be an `Aggregate` or one of {names}, but is {aggregate!r}.")

@@ -1,0 +1,33 @@
+"""A lower bound on the congestion of every feasible set of switches, from any potentials at all.
+
+For any x, φ(s) = max_z 2dᵀz − zᵀL(s)z ≥ (dᵀx)² / xᵀL(s)x, by taking the best multiple of x for z.
+With gains g = w·(Ax)², the denominator is Σ s·g. No feasible s makes that exceed the gains of the
+fixed edges plus the k largest others. The bound stays true however inexact the solve was.
+"""
+
+import math
+
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from .._linalg.operator import divide
+
+
+def lower_bound(
+    work: Float[Array, "loads nodes"],
+    fixed_gain: Float[Array, ""],
+    gains: Float[Array, " switchable"],
+    allowance: Float[Array, ""],
+    price: Float[Array, ""],
+) -> Float[Array, ""]:
+    """The bound, given `work` = d·x. It holds for any `price` ≥ 0, and is best at the k-th gain."""
+    most = fixed_gain + allowance * price + jnp.sum(jnp.maximum(gains - price, 0))
+    # Every sum is moved against us by more than its rounding error, so that float32 is safe.
+    margin = (8 + math.log2(work.size + gains.size)) * jnp.finfo(work.dtype).eps
+    least = jnp.maximum(work.sum() - margin * jnp.abs(work).sum(), 0)
+    return least * divide(least, most * (1 + margin))
+
+
+def relative_gap(value: Float[Array, "..."], bound: Float[Array, "..."]) -> Float[Array, "..."]:
+    """value / bound − 1. With no demand both are zero, and so is the gap."""
+    return jnp.where(value == bound, 0, value / jnp.where(value == bound, 1, bound) - 1)

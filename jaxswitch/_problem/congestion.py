@@ -1,0 +1,168 @@
+"""Potentials, congestion and its gradient, for given switches."""
+
+from functools import partial
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Bool, Float, Int
+
+from .._core.batching import anywhere, default_chunk_size, map_scenarios
+from .._core.display import summarise
+from .._core.status import Status
+from .._graph.network import Network, edge_values, is_concrete, node_values
+from .._linalg.energy import steady_state
+from .._linalg.islands import find_islands
+from .._linalg.operator import drops, take
+from .._linalg.pcg import PCG, Solver
+from . import diagnosis
+from .screening import first_status, input_faults, is_unbalanced, out_of_range, switch_faults
+
+
+class Solution(eqx.Module):
+    """The state of a network under given switches. Where `status` isn't OK, it isn't finite.
+
+    Attributes:
+        potentials: x = L(s)⁺d, with mean zero on each island.
+        drops: x at each edge's source less x at its target.
+        flows: weights · switches · drops.
+        congestion: dᵀx. It is infinite when open switches cut off a demand.
+        gradient: of the congestion in the switches, −weights · drops².
+        iterations: how many the solver took.
+        status: a `Status` code.
+    """
+
+    potentials: Float[Array, "*scenarios nodes"]
+    drops: Float[Array, "*scenarios edges"]
+    flows: Float[Array, "*scenarios edges"]
+    congestion: Float[Array, "*scenarios"]
+    gradient: Float[Array, "*scenarios edges"]
+    iterations: Int[Array, "*scenarios"]
+    status: Int[Array, "*scenarios"]
+
+    def __repr__(self) -> str:
+        return summarise(self, {"congestion": ".6g", "iterations": "d"})
+
+
+def solve_laplacian(
+    network: Network, switches: ArrayLike, demands: ArrayLike, *, solver: Solver = PCG()
+) -> Solution:
+    """Solve L(s) x = d, and return all that follows from x, with a status.
+
+    This is the paper's Algorithm 1. `switches` has shape `(..., edges)` and `demands` has shape
+    `(..., nodes)`. Their leading axes broadcast. Switches may be fractional, and are used as
+    given, on fixed edges too. Open switches may leave islands, if each island is balanced.
+    """
+    return _solve(network, switches, demands, solver, None)
+
+
+def potentials(
+    network: Network, switches: ArrayLike, demands: ArrayLike, *, solver: Solver = PCG()
+) -> Float[Array, "*scenarios nodes"]:
+    """x = L(s)⁺d. Under a trace, bad input gives NaN, and `solve_laplacian` says why.
+
+    >>> import jaxswitch as jsw
+    >>> path = jsw.Network.from_edges([0, 1], [1, 2], [1.0, 0.5])
+    >>> print(jsw.potentials(path, [1, 1], [3.0, 0.0, -3.0]).round(4))
+    [ 4.  1. -5.]
+    """
+    return _solve(network, switches, demands, solver, "potentials")
+
+
+def congestion(
+    network: Network, switches: ArrayLike, demands: ArrayLike, *, solver: Solver = PCG()
+) -> Float[Array, "*scenarios"]:
+    """φ(s) = dᵀL(s)⁺d. Under a trace, bad input gives NaN, and a demand cut off gives infinity.
+
+    >>> import jaxswitch as jsw
+    >>> twins = jsw.Network.from_edges([0, 0], [1, 1], [1.0, 3.0])
+    >>> print(jsw.congestion(twins, [[1, 0], [1, 1]], [2.0, -2.0]).round(4))
+    [4. 1.]
+    """
+    return _solve(network, switches, demands, solver, "congestion")
+
+
+def congestion_gradient(
+    network: Network, switches: ArrayLike, demands: ArrayLike, *, solver: Solver = PCG()
+) -> Float[Array, "*scenarios edges"]:
+    """∂φ/∂s = −w · (Ax)², in closed form. `solve_laplacian` also returns the drops Ax."""
+    return _solve(network, switches, demands, solver, "gradient")
+
+
+def solve_scenario(
+    network: Network,
+    switches: Float[Array, " edges"],
+    demands: Float[Array, " nodes"],
+    solver: Solver,
+) -> Solution:
+    """`solve_laplacian` for one scenario. It never raises."""
+    faults = input_faults(network, demands) | switch_faults(switches)
+    dtype = jnp.result_type(network.weights, switches, demands)
+    conductances = (network.weights * switches).astype(dtype)
+    islands, faults[Status.DISCONNECTED], inside = _survey(
+        network, conductances > 0, jax.lax.stop_gradient(demands)
+    )
+
+    # A harmless stand-in keeps a bad scenario from stalling its batch, or spoiling a gradient.
+    # An open edge between two islands would carry nothing if closed: its derivative is zero.
+    valid = first_status(faults) == Status.OK
+    conductances = jnp.where(valid, jnp.where(inside, conductances, 0), 1)
+    demands = jnp.where(valid, demands, 0).astype(dtype)
+
+    state = steady_state(network.topology, conductances, demands, solver, islands)
+    potentials, fall = state.potentials, drops(network.topology, state.potentials)
+
+    faults[Status.SOLVE_FAILED] = out_of_range(demands, potentials)
+    status = first_status(faults)
+    blank: Any = partial(jnp.where, status == Status.OK)
+    worst = jnp.where(status == Status.DISCONNECTED, jnp.inf, jnp.nan)
+    return Solution(
+        potentials=blank(potentials, jnp.nan),
+        drops=blank(fall, jnp.nan),
+        flows=blank(state.flows, jnp.nan),
+        congestion=blank(state.congestion, worst),
+        gradient=blank(jnp.where(inside, -network.weights * fall**2, 0), jnp.nan),
+        iterations=state.iterations,
+        status=status,
+    )
+
+
+def _survey(
+    network: Network, closed: Bool[Array, " edges"], demands: Float[Array, " nodes"]
+) -> tuple[Int[Array, " nodes"], Bool[Array, ""], Bool[Array, " edges"]]:
+    """The islands, whether one of them is unbalanced, and which edges lie inside one."""
+
+    def search() -> tuple[Array, Array, Array]:
+        islands = find_islands(network, closed)
+        unbalanced = is_unbalanced(demands, islands, network.num_nodes).any()
+        return islands, unbalanced, take(islands, network.source) == take(islands, network.target)
+
+    def whole() -> tuple[Array, Array, Array]:
+        return network.component, jnp.array(False), jnp.ones_like(closed)
+
+    return jax.lax.cond(anywhere(jnp.any(network.backbone & ~closed)), search, whole)
+
+
+def _solve(network: Network, switches: Any, demands: Any, solver: Solver, field: str | None) -> Any:
+    demands = node_values(network, demands)
+    switches = edge_values(network, switches, "switches")
+    answer, status = _solve_batch(network, switches, demands, solver, field)
+    if is_concrete(network, switches, demands, status):
+        diagnosis.raise_for_status(status, network, demands, switches)
+        if field:
+            diagnosis.raise_for_failure(status)
+    return answer
+
+
+@eqx.filter_jit
+def _solve_batch(
+    network: Network, switches: Array, demands: Array, solver: Solver, field: str | None
+) -> tuple[Any, Int[Array, "*scenarios"]]:
+    def solve(switches: Array, demands: Array) -> tuple[Any, Array]:
+        solution = solve_scenario(network, switches, demands, solver)
+        # Picking the field in here lets the compiler drop the others.
+        return getattr(solution, field) if field else solution, solution.status
+
+    arguments = {"switches": (switches, 1), "demands": (demands, 1)}
+    return map_scenarios(solve, arguments, default_chunk_size(network.topology))

@@ -1,0 +1,102 @@
+"""What a plan must meet, beyond its budget and being connected."""
+
+import abc
+from typing import ClassVar
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float
+
+from .._core import validation
+from .._core.errors import InputError
+from .._core.status import Status
+from .._graph.network import Network, edge_values, float_array, is_concrete
+from .._linalg.pcg import Solver
+from .._linalg.spectrum import second_eigenvalue
+from .objectives import per_edge
+
+Switches = Float[Array, " edges"]
+Flows = Float[Array, "loads edges"]
+
+
+class Constraint(eqx.Module):
+    """A condition on the final plan. The lower bound leaves it out, and so stays true."""
+
+    status: ClassVar[Status] = Status.CONSTRAINT_VIOLATED
+
+    @abc.abstractmethod
+    def violation(
+        self, network: Network, switches: Switches, flows: Flows, solver: Solver
+    ) -> Float[Array, ""]:
+        """Zero if these connected switches meet it, and else a measure of how far they are."""
+
+    def suggestion(self, network: Network) -> Switches | None:
+        """Switches that are likely to meet it, for the search to try."""
+        return None
+
+
+class LineLimits(Constraint):
+    """No flow above its edge's capacity, under any load. The violation is Σ (loading − 1)₊."""
+
+    status: ClassVar[Status] = Status.OVERLOADED
+    capacities: Float[Array, " edges"] = eqx.field(
+        converter=lambda given: per_edge(given, "capacities", limits=True)
+    )
+
+    def violation(
+        self, network: Network, switches: Switches, flows: Flows, solver: Solver
+    ) -> Float[Array, ""]:
+        loading = jnp.abs(flows).max(0) / edge_values(network, self.capacities, "capacities")
+        return _beyond_rounding(loading - 1).sum()
+
+
+class MinConnectivity(Constraint):
+    """The paper's λ₂(L(s)) ≥ `least`. The violation is the share by which λ₂ falls short."""
+
+    status: ClassVar[Status] = Status.WEAKLY_CONNECTED
+    least: Float[Array, ""] = eqx.field(converter=lambda given: _number(given, "least"))
+
+    def violation(
+        self, network: Network, switches: Switches, flows: Flows, solver: Solver
+    ) -> Float[Array, ""]:
+        least = self.least.astype(switches.dtype)
+        shortfall = least - second_eigenvalue(network, switches, solver)
+        return _beyond_rounding(shortfall / jnp.where(least > 0, least, 1))
+
+
+class MaxOperations(Constraint):
+    """At most `count` switches differ from `today`. The violation is how many more do."""
+
+    status: ClassVar[Status] = Status.TOO_MANY_OPERATIONS
+    today: Switches = eqx.field(converter=lambda given: _flags(given))
+    count: Float[Array, ""] = eqx.field(converter=lambda given: _number(given, "count"))
+
+    def violation(
+        self, network: Network, switches: Switches, flows: Flows, solver: Solver
+    ) -> Float[Array, ""]:
+        today = self.suggestion(network)
+        operations = jnp.sum(today + switches - 2 * today * switches)
+        return _beyond_rounding(operations - self.count.astype(switches.dtype))
+
+    def suggestion(self, network: Network) -> Switches:
+        return edge_values(network, self.today, "today")
+
+
+def _beyond_rounding(excess: Array) -> Array:
+    """The positive part. A plan that sits exactly on a limit meets it, and NaN never does."""
+    return jnp.where(excess <= 16 * jnp.finfo(excess.dtype).eps, 0, excess)
+
+
+def _number(value: ArrayLike, name: str) -> Float[Array, ""]:
+    value = float_array(value, name)
+    if value.ndim or (is_concrete(value) and not 0 <= np.asarray(value) < np.inf):
+        raise InputError(f"`{name}` must be one number, zero or more, but is {value}.")
+    return value
+
+
+def _flags(today: ArrayLike) -> Switches:
+    today = float_array(today, "today")
+    if is_concrete(today):
+        validation.edge_mask(np.asarray(today), "today", today.size)
+    return today

@@ -1,0 +1,142 @@
+"""The work to be done, which a study and `jaxswitch solve` describe alike."""
+
+import dataclasses
+import functools
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from .._core.errors import InputError
+from .._core.wording import named
+from .._formats.case import Case, Label
+from .._graph.network import Network
+from .._problem.aggregates import Aggregate
+from .._problem.constraints import Constraint
+from .._problem.objectives import Kirchhoff, Objective, Target
+from ..feeders import Feeder
+
+LOAD_FACTORS = (0.8, 1.2)
+LARGEST_INDEX = 2**32 - 1  # random keys are made from 32 bits
+
+_BLOCK_VALUES = 2**18
+
+
+class Aim(NamedTuple):
+    aggregate: Aggregate | None
+    objective: Objective | Kirchhoff | None
+    constraints: tuple[Constraint, ...]
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Job:
+    """A plan is wanted for every pair of a scenario and a budget."""
+
+    case: Case  # its demands may be too many to hold, so they are only ever read by rows
+    network: Network  # the case's, with the fixed edges and the precision asked for
+    feeder: Feeder | None  # on that network, where the AC loss is wanted
+    aim: Aim
+    budgets: tuple[int, ...]
+    variations: int | None
+    seed: int
+    as_in_paper: bool
+    effort: int
+    tolerance: float
+    chunk_size: int | None
+    remarks: tuple[str, ...]  # on the choices made, beyond the case's own notes
+
+    def __post_init__(self) -> None:
+        if self.variations is not None and len(self._given_labels) > 1:
+            raise InputError(
+                f"random variations start from one scenario, but there are "
+                f"{len(self._given_labels):,}; ask for none to solve each of these"
+            )
+        if self.network.weights.dtype == np.float32:
+            self._check_float32_holds_demands()
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        varied = (
+            f"In each scenario, every load is scaled at random by {LOAD_FACTORS[0]:g} to "
+            f"{LOAD_FACTORS[1]:g}, and the injections follow in proportion."
+        )
+        return *self.case.notes, *self.remarks, *([varied] if self.variations else [])
+
+    @property
+    def objective_name(self) -> str:
+        if self.aim.objective is None:
+            return "congestion" if self.feeder is None else "loss"
+        kind = type(self.aim.objective)
+        return "gamma" if kind is Target else kind.__name__.lower()
+
+    @property
+    def method_name(self) -> str:
+        return "paper" if self.as_in_paper else "best"
+
+    @property
+    def aggregate_name(self) -> str | None:
+        return None if self.aim.aggregate is None else type(self.aim.aggregate).__name__.lower()
+
+    @property
+    def scenario_labels(self) -> Sequence[Label]:
+        """What gets a plan of its own."""
+        if isinstance(self.aim.objective, Kirchhoff):
+            return (self.objective_name,)
+        return self._drawn_labels if self.aggregate_name is None else (self.aggregate_name,)
+
+    @property
+    def load_labels(self) -> Sequence[Label | None]:
+        """The rows of demands that one plan serves."""
+        if self.aim.aggregate is not None:
+            return self._drawn_labels
+        return (None,) if self.feeder is None else self.case.scenario_labels
+
+    @functools.cached_property
+    def bus_labels(self) -> tuple[Label, ...]:
+        return tuple(self.case.node_of)
+
+    @property
+    def has_loading(self) -> bool:
+        return self.case.capacities is not None and not isinstance(self.aim.objective, Kirchhoff)
+
+    @property
+    def extras(self) -> tuple[int, ...]:
+        return tuple(budget - self.network.min_budget for budget in self.budgets)
+
+    @property
+    def usable_budgets(self) -> tuple[int, ...]:
+        """The budgets, cut down to the edges that there are."""
+        return tuple(min(budget, self.network.num_edges) for budget in self.budgets)
+
+    def edge_name(self, edge: int) -> str:
+        source, target = self.case.edge_ends[edge]
+        return f"{self.case.edge_labels[edge]} ({source} to {target})"
+
+    def given(self, rows: Int[np.ndarray, " rows"]) -> Float[np.ndarray, "rows loads nodes"]:
+        """These scenarios' demands, or a feeder's injections, before any variation."""
+        demands = self.case.demands
+        if self.feeder is None and len(self._given_labels) > 1:
+            return np.asarray(demands[rows], float)[:, None]
+        only = np.atleast_2d(np.asarray(self.feeder.injections if self.feeder else demands, float))
+        return np.broadcast_to(only, (len(rows), *only.shape))
+
+    def given_in_blocks(self) -> Iterator[Float[np.ndarray, "rows loads nodes"]]:
+        total, size = len(self._given_labels), max(1, _BLOCK_VALUES // self.network.num_nodes)
+        for start in range(0, total, size):
+            yield self.given(np.arange(start, min(start + size, total)))
+
+    @property
+    def _given_labels(self) -> Sequence[Label]:
+        return self.case.scenario_labels if self.feeder is None else ("base",)
+
+    @property
+    def _drawn_labels(self) -> Sequence[Label]:
+        return self._given_labels if self.variations is None else range(1, self.variations + 1)
+
+    def _check_float32_holds_demands(self) -> None:
+        """Demands that all round to zero would pass for a scenario with none."""
+        peaks = np.concatenate([np.abs(block).max((1, 2)) for block in self.given_in_blocks()])
+        if (lost := np.flatnonzero((peaks > 0) & (peaks < np.finfo(np.float32).tiny ** 0.5))).size:
+            scenarios = named("scenario", [self._given_labels[row] for row in lost.tolist()])
+            raise InputError(f"the demands of {scenarios} are too small for float32; use float64")

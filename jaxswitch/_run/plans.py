@@ -1,0 +1,53 @@
+"""What the compiled call returns, once it is on the host."""
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Array, Bool, Float, Int
+
+from .._core.status import Status
+
+
+class Readings(NamedTuple):
+    """The state of the network under some switches. What is unknown is NaN."""
+
+    worst_loading: Float[np.ndarray, "..."]
+    worst_edge: Int[np.ndarray, "..."]
+    ac_loss_kw: Float[np.ndarray, "..."]
+    lowest_voltage: Float[np.ndarray, "..."]
+    lowest_voltage_bus: Int[np.ndarray, "..."]
+    diverged: Bool[np.ndarray, "..."]
+
+
+class Plans(NamedTuple):
+    """The plans of some scenarios, and their figures."""
+
+    status: Int[np.ndarray, "scenarios budgets"]
+    closed: Bool[np.ndarray, "scenarios budgets edges"]
+    planned: Readings  # by scenario and budget
+    today: Readings  # by scenario
+    congestion: Float[np.ndarray, "scenarios budgets"]
+    lower_bound: Float[np.ndarray, "scenarios budgets"]
+    gap: Float[np.ndarray, "scenarios budgets"]
+    violations: Float[np.ndarray, "scenarios budgets constraints"]
+    backbone_congestion: Float[np.ndarray, " scenarios"]
+    all_closed_congestion: Float[np.ndarray, " scenarios"]
+    today_congestion: Float[np.ndarray, " scenarios"]
+
+    @property
+    def usable(self) -> Bool[np.ndarray, "scenarios budgets"]:
+        return np.isin(self.status, [status for status in Status if status.usable])
+
+    @property
+    def found(self) -> Bool[np.ndarray, "scenarios budgets"]:
+        """Where there is a plan, if only the nearest to meeting the constraints."""
+        return self.usable | (self.status >= Status.OVERLOADED)
+
+
+class Details(NamedTuple):
+    """What only the tables need. The Kirchhoff index has none, and only a feeder has voltages."""
+
+    demands: Float[np.ndarray | Array, "scenarios loads nodes"] | None
+    potentials: Float[np.ndarray | Array, "scenarios budgets loads nodes"] | None
+    flows: Float[np.ndarray | Array, "scenarios budgets loads edges"] | None
+    voltages: Float[np.ndarray | Array, "scenarios budgets buses"] | None

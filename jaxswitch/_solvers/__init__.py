@@ -1,0 +1,1 @@
+"""Relax, round, polish and certify. `pipeline` calls them in order."""

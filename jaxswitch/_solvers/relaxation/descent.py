@@ -1,0 +1,144 @@
+"""The loop that drives any method until its certificate holds."""
+
+import abc
+import dataclasses
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, Int
+
+from ..._core.batching import choose
+from ..._core.status import Status
+from ..._core.validation import check_count
+from ..._problem.problem import Point, Problem
+from ..._problem.screening import first_status, out_of_range
+from ..._problem.selection import spend
+from .adversary import Adversary
+
+Record = TypeVar("Record")
+
+
+class Progress(NamedTuple):
+    """Where a descent stands.
+
+    Attributes:
+        best: the point of least congestion so far.
+        lower_bound: the best over all points tried.
+        steps: how many proposals were tried.
+        rejections: how many of the latest, in a row, raised the congestion.
+    """
+
+    best: Point
+    lower_bound: Float[Array, ""]
+    steps: Int[Array, ""]
+    rejections: Int[Array, ""]
+
+    def is_certified(self, tolerance: Float[Array, ""]) -> Bool[Array, ""]:
+        return self.best.congestion <= (1 + tolerance) * self.lower_bound
+
+
+class Method(eqx.Module):
+    """A way to improve fractional switches. The loop rejects any step that raises congestion.
+
+    Attributes:
+        max_steps: after this many, the status is `STEP_LIMIT`.
+    """
+
+    max_steps: int = eqx.field(default=2000, static=True, kw_only=True)
+
+    def __check_init__(self) -> None:
+        check_count(self.max_steps, "max_steps", least=0)
+
+    def init(self, problem: Problem, start: Float[Array, " switchable"]) -> Any:
+        """Whatever the method carries from step to step."""
+        return None
+
+    @abc.abstractmethod
+    def step(
+        self, problem: Problem, progress: Progress, state: Any
+    ) -> tuple[Float[Array, " switchable"], Any]:
+        """Propose switches in [0, 1] that keep the network connected, within the allowance."""
+
+
+class _Carry(NamedTuple):
+    progress: Progress
+    proposal: Float[Array, " switchable"]
+    state: Any
+    adversary: Adversary
+    record: Any
+
+
+def descend(
+    problem: Problem,
+    switches: Float[Array, " edges"] | None,
+    method: Method,
+    tolerance: Float[Array, ""],
+) -> Progress:
+    """Descend from uniform switches, or from any `switches` scaled to the budget."""
+    return descend_and_record(problem, switches, method, tolerance, lambda *_: None, None)[0]
+
+
+def descend_and_record(
+    problem: Problem,
+    switches: Float[Array, " edges"] | None,
+    method: Method,
+    tolerance: Float[Array, ""],
+    write: Callable[[Record, Progress], Record],
+    record: Record,
+) -> tuple[Progress, Record]:
+    """`descend`, with the progress after each step written into a record."""
+    start = _starting_choice(problem, switches, tolerance)
+
+    def unfinished(carry: _Carry) -> Array:
+        progress = carry.progress
+        going = ~progress.is_certified(tolerance) & (progress.steps < method.max_steps)
+        return (progress.steps < 0) | (going & jnp.isfinite(progress.best.congestion))
+
+    def advance(carry: _Carry) -> _Carry:
+        (best, bound, steps, rejections), proposal, state, adversary, record = carry
+        trial = problem.with_shares(best.shares).evaluate(proposal, best)
+        accepted = (jnp.sum(best.shares * (trial.by_load - best.by_load)) <= 0) | (steps < 0)
+        best, adversary = adversary.reply(problem, choose(accepted, trial, best))
+        progress = Progress(
+            best=best,
+            lower_bound=jnp.fmax(bound, trial.lower_bound),
+            steps=steps + 1,
+            rejections=jnp.where(accepted, 0, rejections + 1),
+        )
+        proposal, state = method.step(problem, progress, state)
+        return _Carry(progress, proposal, state, adversary, write(record, progress))
+
+    # The start is the loop's first trial, so that the solver is compiled only once.
+    blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(problem.evaluate, start))
+    blank = dataclasses.replace(blank, shares=problem.shares)
+    progress = Progress(blank, blank.lower_bound, jnp.int32(-1), jnp.int32(0))
+    carry = _Carry(progress, start, method.init(problem, start), Adversary.start(problem), record)
+    carry = jax.lax.while_loop(unfinished, advance, carry)
+    return carry.progress, carry.record
+
+
+def descent_status(
+    problem: Problem, progress: Progress, tolerance: Float[Array, ""]
+) -> Int[Array, ""]:
+    failed = ~jnp.isfinite(progress.best.congestion + progress.lower_bound)
+    return first_status(
+        {
+            Status.SOLVE_FAILED: failed | out_of_range(problem.demands, progress.best.potentials),
+            Status.STEP_LIMIT: ~progress.is_certified(tolerance),
+        }
+    )
+
+
+def _starting_choice(
+    problem: Problem, start: Float[Array, " edges"] | None, tolerance: Float[Array, ""]
+) -> Float[Array, " switchable"]:
+    if start is None:
+        return problem.uniform()
+    shares = jnp.clip(jnp.nan_to_num(start[problem.network.switchable]), 0, 1)
+    choice = spend(shares.astype(problem.demands.dtype), problem.allowance)
+    # Zeros could disconnect the network, and a multiplicative step would never lift them.
+    blend = jnp.clip(tolerance / 10, 1e-6, 0.1).astype(choice.dtype)
+    return choice + blend * (problem.uniform() - choice)

@@ -1,0 +1,37 @@
+"""The relaxed optimum's derivative. The switches are optimal, so their movement adds nothing."""
+
+from typing import Any
+
+import equinox as eqx
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from ..._core.derivatives import refuse_derivative, unknown_derivative
+from ..._problem.problem import Point, Problem
+
+_KINKED = (
+    "The relaxed congestion has no second derivative: its optimum has kinks. "
+    "Pass `smoothing=` to `relax`."
+)
+
+
+@eqx.filter_custom_jvp
+def optimal_congestion(problem: Problem, optimum: Point) -> Float[Array, ""]:
+    return optimum.congestion
+
+
+@optimal_congestion.def_jvp
+def _envelope(primals: tuple[Problem, Point], tangents: tuple[Any, Any]) -> tuple[Array, Array]:
+    (problem, optimum), value = primals, optimal_congestion(*primals)
+    potentials, switches, price = (
+        refuse_derivative(unknown_derivative(part, value), _KINKED)
+        for part in (optimum.potentials, problem.switches(optimum.choice), optimum.price)
+    )
+
+    def lagrangian(moved: Problem) -> Array:
+        spent = moved.network.weights * switches * moved.drops(potentials) ** 2
+        by_load = 2 * jnp.sum(moved.demands * potentials, 1) - spent.sum(1)
+        shares = moved.shares if moved.aggregate.ceiling(len(by_load)) is None else optimum.shares
+        return jnp.sum(shares * by_load) - price * moved.allowance
+
+    return value, eqx.filter_jvp(lagrangian, (problem,), tangents[:1])[1]

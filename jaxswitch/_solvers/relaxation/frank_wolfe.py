@@ -1,0 +1,34 @@
+"""The paper's method."""
+
+import equinox as eqx
+import jax.numpy as jnp
+import optax
+from jaxtyping import Array, Float
+
+from ..._problem.problem import Problem
+from ..._problem.selection import top_shared
+from .descent import Method, Progress
+
+
+class FrankWolfe(Method):
+    """Monotone Frank-Wolfe: move towards closing the edges of largest gain.
+
+    Attributes:
+        schedule: the size of step t, as any optax schedule. By default 2 / (t + 2).
+    """
+
+    schedule: optax.Schedule | None = eqx.field(default=None, static=True)
+
+    def step(
+        self, problem: Problem, progress: Progress, state: None
+    ) -> tuple[Float[Array, " switchable"], None]:
+        best, steps = progress.best, progress.steps
+        if self.schedule is None:
+            size = 2 / (steps.astype(best.choice.dtype) + 2)
+        else:
+            # A schedule may stay level, and would then repeat a rejected step for ever.
+            size = jnp.asarray(self.schedule(steps) * 0.5**progress.rejections, best.choice.dtype)
+        # A full step lands on a vertex, which only a spanning backbone keeps connected.
+        size = jnp.clip(size, 0, 1 if problem.network.fixed_edges_span else 0.9)
+        vertex = top_shared(best.gains, problem.allowance, best.price)
+        return best.choice + size * (vertex - best.choice), None

@@ -1,0 +1,42 @@
+"""The default method, which scales each switch by a power of its gain."""
+
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from ..._linalg.operator import divide
+from ..._problem.certificate import relative_gap
+from ..._problem.problem import Problem
+from ..._problem.selection import spend
+from .descent import Method, Progress
+
+Switches = Float[Array, " switchable"]
+
+# As the gains settle, more momentum pays: it is a half after this many steps, and then is capped.
+_SETTLING, _MOST_MOMENTUM = 10, 0.75
+
+
+class Multiplicative(Method):
+    """s ← min(1, s · g / μ) with momentum, where μ spends the budget.
+
+    After a rejected step it falls back on s · √g, which never raises the congestion.
+    """
+
+    def init(self, problem: Problem, start: Switches) -> Switches:
+        return start
+
+    def step(
+        self, problem: Problem, progress: Progress, state: Switches
+    ) -> tuple[Switches, Switches]:
+        best, steps, rejections = progress.best, progress.steps, progress.rejections
+        gains = best.gains * divide(1.0, best.gains.max(initial=0))
+        root, trend = jnp.sqrt(gains), divide(best.choice, state)
+        momentum = jnp.minimum(steps / (steps + _SETTLING), _MOST_MOMENTUM).astype(gains.dtype)
+        # Momentum allows a longer step too. Twice this much longer, bridges would oscillate.
+        bold = gains * jnp.exp(momentum * jnp.log(root * trend))
+        growth = jnp.where(rejections > 0, root, jnp.where(steps > 0, bold, root * jnp.sqrt(root)))
+        choice = spend(best.choice * growth, problem.allowance)
+
+        # A switch at zero could never grow again. The floor fades with the gap.
+        gap = jnp.minimum(relative_gap(best.congestion, progress.lower_bound), 1)
+        floor = 1e-3 * gap / (1 + rejections**2)
+        return choice + floor * (problem.uniform() - choice), best.choice

@@ -1,0 +1,97 @@
+"""The paper's three roundings. Each closes edges independently, and then meets the budget."""
+
+import math
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, PRNGKeyArray
+
+from ..._core.errors import InputError
+from ..._linalg.operator import divide
+from ..._problem.feasibility import repair
+from ..._problem.problem import Problem
+from .drawing import Choice, Probabilities, Rounding
+
+
+class Bernoulli(Rounding):
+    """Draw once, then drop or add edges in order of probability until the budget is just spent.
+
+    Attributes:
+        floor: the paper's `p_min`, the least chance that an edge gets. By default it is
+            log(n / 0.05) / n, for n nodes.
+    """
+
+    floor: float | None = eqx.field(default=None, static=True, kw_only=True)
+
+    def __check_init__(self) -> None:
+        _check_chance("floor", self.floor or 0)
+
+    def __call__(self, problem: Problem, probabilities: Probabilities, key: PRNGKeyArray) -> Choice:
+        num_nodes = problem.network.num_nodes
+        floor = math.log(num_nodes / 0.05) / num_nodes if self.floor is None else self.floor
+        return repair(problem, probabilities, _toss(key, jnp.maximum(probabilities, floor)))
+
+
+class Redraw(Rounding):
+    """Draw until a draw is within budget. It may leave some of the budget unspent.
+
+    Attributes:
+        floor: the least chance that an edge gets. Above zero, it overspends on average.
+        attempts: if this many all overspend, the last loses its least likely edges.
+    """
+
+    floor: float = eqx.field(default=0.0, static=True, kw_only=True)
+    attempts: int = eqx.field(default=64, static=True, kw_only=True)
+
+    def __check_init__(self) -> None:
+        _check_chance("floor", self.floor)
+        if self.attempts < 1:
+            raise InputError(f"`attempts` must be positive, but is {self.attempts}.")
+
+    def __call__(self, problem: Problem, probabilities: Probabilities, key: PRNGKeyArray) -> Choice:
+        def overspent(state: tuple[Array, Choice]) -> Array:
+            attempt, drawn = state
+            return (drawn.sum() > problem.allowance) & (attempt < self.attempts)
+
+        def draw(state: tuple[Array, Choice | None]) -> tuple[Array, Choice]:
+            chances = jnp.maximum(probabilities, self.floor)
+            return state[0] + 1, _toss(jax.random.fold_in(key, state[0]), chances)
+
+        _, drawn = jax.lax.while_loop(overspent, draw, draw((jnp.int32(0), None)))
+        return repair(problem, probabilities, drawn, fill=False)
+
+
+class Shrinkage(Rounding):
+    """Shrink the probabilities so that one draw is very likely within budget.
+
+    With k edges to spend, it holds back √(2k · log(1 / risk)) of them. A small budget is held
+    back whole, and then no edge closes that isn't needed to connect the network.
+
+    Attributes:
+        risk: the chance of overspending. Such a draw loses its least likely edges.
+    """
+
+    risk: float = eqx.field(default=0.05, static=True, kw_only=True)
+
+    def __check_init__(self) -> None:
+        if not 0 < self.risk < 1:
+            raise InputError(f"`risk` must lie between 0 and 1, but is {self.risk}.")
+
+    def shrink(self, probabilities: Probabilities, allowance: Array) -> Probabilities:
+        """The probabilities that the draw uses."""
+        reserve = jnp.sqrt(2 * allowance * math.log(1 / self.risk))
+        return probabilities * jnp.clip(divide(allowance - reserve, probabilities.sum()), 0, 1)
+
+    def __call__(self, problem: Problem, probabilities: Probabilities, key: PRNGKeyArray) -> Choice:
+        drawn = _toss(key, self.shrink(probabilities, problem.allowance))
+        return repair(problem, probabilities, drawn, fill=False)
+
+
+def _toss(key: PRNGKeyArray, chances: Probabilities) -> Choice:
+    return jax.random.uniform(key, chances.shape, jnp.float32) < chances
+
+
+def _check_chance(name: str, value: float) -> None:
+    if not 0 <= value <= 1:
+        raise InputError(f"`{name}` is a probability, from 0 to 1, but is {value}.")

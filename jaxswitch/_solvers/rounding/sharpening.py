@@ -1,0 +1,58 @@
+"""The default rounding, which lets the relaxation itself decide between rival edges."""
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, PRNGKeyArray
+
+from ..._core.errors import InputError
+from ..._core.validation import check_count
+from ..._problem.feasibility import repair
+from ..._problem.problem import Problem
+from ..._problem.selection import spend
+from .drawing import Choice, Probabilities, Rounding
+
+_STEP_EXPONENT = 0.8  # at 1 and above, the steps oscillate
+_LEAK = 1e-6  # keeps nodes attached whose every switch has faded
+_SOLVE_TOLERANCE = 1e-3
+
+
+class Sharpen(Rounding):
+    """Take multiplicative steps on φ(sʳ) as r rises from 1, and then keep the largest switches.
+
+    A half-closed edge costs half but conducts less than half, so the switches turn nearly binary.
+
+    Attributes:
+        steps: each costs one solve.
+        power: the last r.
+        noise: the spread of a log-normal nudge at the start. It parts twins and varies the draws.
+    """
+
+    steps: int = eqx.field(default=20, static=True, kw_only=True)
+    power: float = eqx.field(default=2.0, static=True, kw_only=True)
+    noise: float = eqx.field(default=0.2, static=True, kw_only=True)
+
+    def __check_init__(self) -> None:
+        check_count(self.steps, "steps", least=0)
+        if not (self.power >= 1 and self.noise >= 0):
+            raise InputError("`power` must be at least 1, and `noise` at least 0.")
+
+    def __call__(self, problem: Problem, probabilities: Probabilities, key: PRNGKeyArray) -> Choice:
+        problem = problem.rough(_SOLVE_TOLERANCE)
+
+        def step(state: tuple[Probabilities, Array], power: Array) -> tuple[tuple, None]:
+            choice, potentials = state
+            slope = jnp.exp((power - 1) * jnp.log(jnp.maximum(choice, _LEAK)))
+            conducting = choice * slope + _LEAK
+            potentials = problem.solve(conducting, guess=potentials)
+            gains = problem.assess(conducting, potentials).gains
+            growth = jnp.exp(_STEP_EXPONENT * jnp.log(gains * slope))
+            # A failed solve leaves the switches as they are.
+            choice = spend(choice * jnp.nan_to_num(growth, nan=1), problem.allowance)
+            return (choice, potentials), None
+
+        nudge = jnp.exp(self.noise * jax.random.normal(key, probabilities.shape, jnp.float32))
+        start = spend(probabilities * nudge, problem.allowance)
+        powers = jnp.linspace(1, self.power, self.steps + 1, dtype=start.dtype)[1:]
+        (choice, _), _ = jax.lax.scan(step, (start, jnp.zeros_like(problem.demands)), powers)
+        return repair(problem, choice)

@@ -1,0 +1,21 @@
+"""A rounding that keeps each edge's probability and the budget, both exactly."""
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import PRNGKeyArray
+
+from ..._problem.feasibility import repair
+from ..._problem.problem import Problem
+from .drawing import Choice, Probabilities, Rounding
+
+
+class Systematic(Rounding):
+    """Madow's sampling: lay the probabilities end to end, and pick at randomly shifted unit steps.
+
+    Where the fixed edges don't span the network, connecting a draw shifts the probabilities.
+    """
+
+    def __call__(self, problem: Problem, probabilities: Probabilities, key: PRNGKeyArray) -> Choice:
+        reached = jnp.cumsum(probabilities) + jax.random.uniform(key, (), probabilities.dtype)
+        drawn = jnp.diff(jnp.floor(reached), prepend=0) > 0
+        return repair(problem, probabilities, drawn)

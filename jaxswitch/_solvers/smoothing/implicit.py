@@ -1,0 +1,60 @@
+"""The derivative of the smoothed optimum, from its optimality condition and not from its steps."""
+
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from ..._core.derivatives import constant
+from ..._problem.problem import Problem
+from . import optimality
+from .logits import Logits, spread
+
+
+def as_optimum(
+    problem: Problem, temperature: Float[Array, ""], logits: Logits, tolerance: Float[Array, ""]
+) -> Logits:
+    """These optimal logits, as a differentiable function of the problem and the temperature.
+
+    The derivative is no better than the logits, so its solve follows their `tolerance`.
+    """
+    floor = jnp.finfo(logits.dtype).eps ** 0.65
+    return _optimum(
+        (problem, temperature), logits, jnp.clip(tolerance / 10, floor, 1e-4).astype(logits.dtype)
+    )
+
+
+@eqx.filter_custom_jvp
+def _optimum(inputs: tuple[Problem, Array], logits: Logits, tolerance: Array) -> Logits:
+    return logits
+
+
+@_optimum.def_jvp
+def _optimum_jvp(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Logits, Logits]:
+    # The rule calls its own function, so that it can be differentiated in turn.
+    (problem, temperature), logits, tolerance = primals[0], _optimum(*primals), primals[2]
+    widths = spread(logits)
+
+    def imbalance(inputs: tuple[Problem, Array]) -> tuple[Array, Array]:
+        """The optimality condition, with any change in the budget first spread evenly."""
+        moved, heat = inputs
+        even = (moved.allowance - problem.allowance) / jnp.sum(widths**2)
+        return even, optimality.respond(moved, logits + even).drops ** 2 - heat * (logits + even)
+
+    _, (even, force) = eqx.filter_jvp(imbalance, primals[:1], tangents[:1])
+    drops = optimality.respond(problem, logits).drops
+    exact = optimality.differentiable_solve(problem, logits)
+
+    def solve(times: Any, target: Array) -> Array:
+        factored = optimality.factored_solve(problem, logits)
+        quick = optimality.system(*constant((problem, temperature, logits, drops)), factored)
+        found = optimality.solve_system(quick, target, tolerance)
+        solved = jnp.abs(times(found) - target).max() <= tolerance**0.5 * jnp.abs(target).max()
+        return jnp.where(solved, found, jnp.nan)
+
+    times = optimality.system(problem, temperature, logits, drops, exact)
+    target = optimality.on_budget(logits, widths * force)
+    change = jax.lax.custom_linear_solve(times, target, solve, symmetric=True) / widths
+    return logits, change if even is None else change + even

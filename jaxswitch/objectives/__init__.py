@@ -1,1 +1,0 @@
-"""What a set of switches costs, and its derivatives."""

@@ -1,1 +1,0 @@
-"""Host-side analysis of a graph's pattern, in NumPy. It runs once for each network."""
