@@ -5,15 +5,15 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 
-from ._core.batching import default_chunk_size, map_scenarios
+from ._core.batching import map_scenarios
 from ._core.derivatives import constant
 from ._core.errors import InputError
+from ._core.status import USABLE, is_among
 from ._core.validation import check_count
+from ._graph.limits import default_chunk_size
 from ._graph.network import Network, edge_values, node_values
 from ._problem.posing import checked_budget
-from ._problem.screening import is_usable
-from ._solvers.reconfiguration import reconfigure
-from ._solvers.relaxed import relax
+from ._solvers.calls import reconfigure, relax
 from ._solvers.smoothing.logits import within_budget
 
 __all__ = ["Reconfigure", "budgeted_sigmoid"]
@@ -56,12 +56,12 @@ class Reconfigure(eqx.Module):
             return soft
         if key is None:
             raise InputError("A hard layer draws a plan, so it needs `key=jax.random.key(...)`.")
-        budget = jnp.floor(checked_budget(network, constant(self.budget), whole=False))
+        budget = checked_budget(network, constant(self.budget), whole=False) // 1
         plan = reconfigure(
             *constant((network, demands)), budget=budget, key=key, effort=self.effort
         )
         return jnp.where(
-            is_usable(plan.status)[..., None], plan.closed + (soft - constant(soft)), jnp.nan
+            is_among(plan.status, USABLE)[..., None], plan.closed + (soft - constant(soft)), jnp.nan
         )
 
 
@@ -76,18 +76,20 @@ def budgeted_sigmoid(network: Network, scores: ArrayLike, *, budget: ArrayLike) 
     1.00 0.73 0.27
     """
     scores = edge_values(network, scores, "scores")
-    return _sigmoid_batch(network, scores, checked_budget(network, budget, whole=False))
+    return _sigmoid_batch(
+        network, scores, checked_budget(network, budget, whole=False) - network.num_fixed
+    )
 
 
 @eqx.filter_jit
-def _sigmoid_batch(network: Network, scores: Array, budget: Array) -> Switches:
-    def squash(scores: Array, budget: Array) -> Array:
+def _sigmoid_batch(network: Network, scores: Array, extra: Array) -> Switches:
+    def squash(scores: Array, extra: Array) -> Array:
         switches, free = jnp.ones_like(scores), network.switchable
         if len(free):
-            allowance = (budget - network.num_fixed).astype(scores.dtype)
+            allowance = extra.astype(scores.dtype)
             allowance = jnp.where(allowance < len(free), allowance, len(free))
             switches = switches.at[free].set(jax.nn.sigmoid(within_budget(scores[free], allowance)))
-        return jnp.where(budget >= network.min_budget, switches, jnp.nan)
+        return jnp.where(extra >= network.min_budget - network.num_fixed, switches, jnp.nan)
 
-    arguments = {"scores": (scores, 1), "budget": (budget, 0)}
+    arguments = {"scores": (scores, 1), "extra": (extra, 0)}
     return map_scenarios(squash, arguments, default_chunk_size(network.topology))

@@ -2,7 +2,6 @@
 
 import itertools
 
-import jax.numpy as jnp
 import numpy as np
 from scipy.sparse import csgraph
 
@@ -82,5 +81,4 @@ def variations(demands, count, seed=0):
 
 def problem(network, demands, allowance, solver=None):
     """One scenario, as a step sees it."""
-    loads, budget = jnp.atleast_2d(demands), jnp.asarray(allowance + network.num_fixed)
-    return pose(network, loads, budget, solver or jsw.PCG(), jsw.Sum())[0]
+    return pose(network, demands, allowance + network.num_fixed, solver=solver or jsw.PCG())

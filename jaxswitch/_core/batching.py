@@ -2,29 +2,23 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeVar
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
+from jax.sharding import Mesh
 from jaxtyping import Array, Bool, PyTree
 
-from .._graph.limits import scenario_bytes
-from .._graph.topology import Topology
+from . import programs, stages
+from .arrays import round_up
 from .errors import InputError
+from .threads import num_workers, side_by_side
 
 Output = TypeVar("Output")
-
-_CHUNK_BYTES = 3 * 2**30
-
-
-def default_chunk_size(topology: Topology, num_loads: int = 1) -> int:
-    """How many scenarios to hold at once."""
-    each = scenario_bytes(topology, num_loads)
-    fitting = max(1, _CHUNK_BYTES // each)
-    # A CPU wants enough to share the index arithmetic, and few enough to stay in its cache.
-    cached = 4 if each > 8_000_000 else 8 if each > 240_000 else 16 if each > 120_000 else 32
-    return min(fitting, cached) if jax.default_backend() == "cpu" else fitting
+Arguments = dict[str, tuple[Any, int]]  # each with its rank in a single scenario
 
 
 def map_chunks(function: Callable[[Any], Output], batch: PyTree[Array], size: int) -> Output:
@@ -47,36 +41,89 @@ def map_chunks(function: Callable[[Any], Output], batch: PyTree[Array], size: in
     return jax.tree.map(lambda out: out.reshape(count * size, *out.shape[2:])[:total], outputs)
 
 
-def map_scenarios(
-    function: Callable[..., Output], arguments: dict[str, tuple[Any, int]], chunk_size: int
-) -> Output:
-    """Apply a function of one scenario over the arguments' leading axes, which broadcast.
+def map_scenarios(function: Callable[..., Output], arguments: Arguments, chunk_size: int) -> Output:
+    """Under a trace, apply a function of one scenario over the arguments' leading axes.
 
-    Each argument comes with its rank in a single scenario. One without leading axes is shared
-    rather than repeated, so that shared switches are factored once for a whole chunk.
+    These broadcast. An argument without any is shared rather than repeated, so that shared
+    switches are factored once for a whole chunk.
     """
+    programs.make_room()  # whatever is being traced is about to be compiled
+    shape, shared, batch = _split_arguments(arguments, jnp)
+    if not batch:
+        return function(**shared)
+    outputs = map_chunks(jax.vmap(lambda row: function(**shared, **row)), batch, chunk_size)
+    return jax.tree.map(lambda out: out.reshape(shape + out.shape[1:]), outputs)
+
+
+def run_scenarios(
+    pipeline: Callable[..., Output],
+    arguments: Arguments,
+    chunk_size: int,
+    each_bytes: int,
+    mesh: Mesh | None,
+) -> Output:
+    """`map_scenarios` for a pipeline of stages on real arrays. It returns NumPy's.
+
+    The host runs through the chunks, so their number is no part of any program.
+    """
+    shape, shared, batch = _split_arguments(arguments, np)
+    total, devices = math.prod(shape), 1 if mesh is None else mesh.size
+    if total == 1:
+        outputs = stages.run(partial(pipeline, **shared, **{k: v[0] for k, v in batch.items()}))
+        return jax.tree.map(lambda out: np.asarray(out).reshape(shape + out.shape), outputs)
+    size = devices * even_chunk_size(-(-total // devices), chunk_size)
+
+    def on_host(out: Any) -> np.ndarray:
+        if isinstance(out, stages.Rows):
+            return np.asarray(out.array)
+        return np.broadcast_to(out, (size, *out.shape))
+
+    def solve(start: int) -> Output:
+        rows = np.minimum(np.arange(start, start + size), total - 1)
+        chunk = {name: stages.Rows(value[rows], mesh) for name, value in batch.items()}
+        return jax.tree.map(on_host, stages.run(partial(pipeline, **shared, **chunk)))
+
+    chunks = list(
+        side_by_side(
+            solve, range(0, total, size), num_workers(size // devices * each_bytes, devices)
+        )
+    )
+    return jax.tree.map(
+        lambda *parts: np.concatenate(parts)[:total].reshape(shape + parts[0].shape[1:]), *chunks
+    )
+
+
+def even_chunk_size(total: int, most: int) -> int:
+    """Of a few sizes, the one that splits so many scenarios with little padding."""
+    size = -(-total // -(-total // most))
+    return min(most, round_up(size, sizes_per_doubling=2 if size <= 64 else 8))
+
+
+def _split_arguments(arguments: Arguments, xp: Any) -> tuple[tuple[int, ...], dict, dict]:
+    """The shape of the scenarios, the arguments that they share, and the others as rows."""
     shared = {name: value for name, (value, _) in arguments.items()}
     leading = {
         name: value.shape[: value.ndim - rank]
         for name, (value, rank) in arguments.items()
         if value is not None and value.ndim > rank
     }
-    if not leading:
-        return function(**shared)
+    shape, batch = scenario_shape(leading), {}
+    for name, axes in leading.items():
+        value = shared.pop(name)
+        single = value.shape[len(axes) :]
+        batch[name] = xp.broadcast_to(value, shape + single).reshape(math.prod(shape), *single)
+    return shape, shared, batch
+
+
+def scenario_shape(leading: dict[str, tuple[int, ...]]) -> tuple[int, ...]:
+    """The shape that these arguments' leading axes broadcast to."""
     try:
-        shape = jnp.broadcast_shapes(*leading.values())
+        shape = np.broadcast_shapes(*leading.values())
     except ValueError:
         raise InputError(f"The arguments' scenario axes don't match: {leading}.") from None
     if math.prod(shape) == 0:
         raise InputError(f"There are no scenarios: the leading axes have shape {shape}.")
-
-    batch = {}
-    for name, axes in leading.items():
-        value = shared.pop(name)
-        single = value.shape[len(axes) :]
-        batch[name] = jnp.broadcast_to(value, shape + single).reshape(math.prod(shape), *single)
-    outputs = map_chunks(jax.vmap(lambda row: function(**shared, **row)), batch, chunk_size)
-    return jax.tree.map(lambda out: out.reshape(shape + out.shape[1:]), outputs)
+    return shape
 
 
 def over_loads(function: Callable[..., Output], *arguments: Any) -> Output:

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
+from jax.core import Tracer
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 from jaxtyping import Array, Float
@@ -20,9 +21,9 @@ Tree = TypeVar("Tree")
 
 
 def constant(tree: Tree) -> Tree:
-    """`stop_gradient` for a pytree whose leaves need not all be arrays."""
+    """`stop_gradient` for a pytree whose leaves need not all be traced."""
     return jax.tree.map(
-        lambda leaf: jax.lax.stop_gradient(leaf) if isinstance(leaf, jax.Array) else leaf, tree
+        lambda leaf: jax.lax.stop_gradient(leaf) if isinstance(leaf, Tracer) else leaf, tree
     )
 
 

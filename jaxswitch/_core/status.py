@@ -1,6 +1,14 @@
 """How a scenario ended. Traced code can't raise, so it reports one of these."""
 
 import enum
+import functools
+import operator
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .arrays import namespace
 
 
 class Status(enum.IntEnum):
@@ -25,12 +33,45 @@ class Status(enum.IntEnum):
     @property
     def usable(self) -> bool:
         """Whether the answer and its bound hold."""
-        return self <= Status.STEP_LIMIT
+        return self in USABLE
 
     @property
     def message(self) -> str:
         """What happened, and what to do about it."""
         return _MESSAGES[self]
+
+
+USABLE = (Status.OK, Status.STEP_LIMIT)
+# These keep the nearest plan that was found.
+MISSED_CONSTRAINT = (
+    Status.OVERLOADED,
+    Status.WEAKLY_CONNECTED,
+    Status.TOO_MANY_OPERATIONS,
+    Status.CONSTRAINT_VIOLATED,
+)
+HAS_PLAN = USABLE + MISSED_CONSTRAINT
+BAD_INPUT = (
+    Status.DISCONNECTED,
+    Status.UNBALANCED_DEMANDS,
+    Status.INVALID_DEMANDS,
+    Status.INVALID_WEIGHTS,
+    Status.INVALID_SWITCHES,
+)
+
+Faults = Mapping[Status, Any]  # whether each was found, in each scenario
+
+
+def is_among(codes: Any, statuses: tuple[Status, ...]) -> Any:
+    return functools.reduce(operator.or_, (codes == int(status) for status in statuses))
+
+
+def first_status(faults: Faults, otherwise: Any = Status.OK) -> Any:
+    """The first of these statuses whose flag is set."""
+    xp = namespace(list(faults.values()), otherwise)
+    codes = xp.asarray(otherwise, np.int32)
+    for status, found in reversed(list(faults.items())):
+        codes = xp.where(found, np.int32(status), codes)
+    return codes
 
 
 _MESSAGES = {

@@ -3,9 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
-import scipy.sparse as sp
 from jaxtyping import Bool, Int
-from scipy.sparse.linalg import spilu
 
 from .remainder import Remainder
 from .stars import Stars
@@ -18,6 +16,7 @@ MAX_CORE = 4096
 _SPOKE_COST = 4
 _ROUND_COST = 400
 _WORTH_ORDERING = 300_000
+_WITHOUT_CORE, _SLACK = 1.25, 15_000  # what it may cost to leave no core
 _SHARE = 0.2  # a higher share of the nodes in each round takes fewer rounds, and fills more
 
 Rounds = tuple[list[Stars], Int[np.ndarray, " core"]]
@@ -28,20 +27,25 @@ def exact_rounds(
     target: Int[np.ndarray, " edges"],
     num_nodes: int,
     affordable: float,
+    wide: bool,
 ) -> Rounds | None:
     """The rounds and core that make a solve cheapest, or None if none is affordable."""
     graph = Remainder.merge(np.arange(num_nodes), source, target, np.zeros((0, len(source))))
     # Going by degree always takes nearly linear time, which an ordering of an expander would not.
-    rounds, cost = _cheapest(graph, lambda left: left.of_low_degree(_SHARE), affordable)
+    rounds, cost = _cheapest(graph, lambda left: left.of_low_degree(_SHARE), affordable, wide)
     if rounds is None or cost < _WORTH_ORDERING:
         return rounds
     rank = np.zeros(num_nodes, int)
     rank[graph.nodes] = _minimum_degree_ranks(graph)
-    return _cheapest(graph, lambda left: left.first_among_neighbours(rank), cost)[0] or rounds
+    ordered, _ = _cheapest(graph, lambda left: left.first_among_neighbours(rank), cost, wide)
+    return ordered or rounds
 
 
 def _minimum_degree_ranks(graph: Remainder) -> Int[np.ndarray, " nodes"]:
     """SuperLU's fill-reducing order. SciPy gives it only with a factor, so ask for an empty one."""
+    import scipy.sparse as sp
+    from scipy.sparse.linalg import spilu
+
     size = len(graph.nodes)
     upper = sp.csc_matrix((np.ones(len(graph.low)), (graph.low, graph.high)), (size, size))
     matrix = (upper + upper.T + 1e6 * size * sp.identity(size)).tocsc()
@@ -49,19 +53,23 @@ def _minimum_degree_ranks(graph: Remainder) -> Int[np.ndarray, " nodes"]:
 
 
 def _cheapest(
-    graph: Remainder, choose: Callable[[Remainder], Bool[np.ndarray, " nodes"]], affordable: float
+    graph: Remainder,
+    choose: Callable[[Remainder], Bool[np.ndarray, " nodes"]],
+    affordable: float,
+    wide: bool,
 ) -> tuple[Rounds | None, float]:
     """Eliminate round by round, and stop where a dense core costs least."""
     rounds: list[Stars] = []
     best, best_cost = None, affordable
     cost = updates = 0
 
-    while cost < best_cost:
+    # A CPU compiles fewer kernels without a core. To a GPU, each round is launches in sequence.
+    while cost < (best_cost if wide or best is None else _WITHOUT_CORE * best_cost + _SLACK):
         size = len(graph.nodes)
+        if size == 0:
+            return (rounds, graph.nodes), cost
         if size <= MAX_CORE and cost + _core_cost(size) < best_cost:
             best, best_cost = (rounds.copy(), graph.nodes), cost + _core_cost(size)
-        if size == 0:
-            break
 
         chosen = choose(graph)
         round_updates = int(np.sum(graph.degree[chosen] * (graph.degree[chosen] - 1) // 2))

@@ -1,13 +1,15 @@
 """How large a problem may be. Past these limits comes a refusal, before the allocation."""
 
-import os
+import jax
 
 from .._core.errors import InputError
+from .._core.memory import check_memory
 from .topology import Topology
 
 MAX_NODES = 20_000_000
 MAX_EDGES = 20_000_000  # keeps every slot of a schedule within reach of a 32-bit index
 _BYTES_PER_EDGE, _BYTES_PER_NODE = 1500, 200  # to schedule, and to reconfigure one scenario
+_CHUNK_BYTES = 3 * 2**30
 
 
 def check_size(num_nodes: int, num_edges: int) -> None:
@@ -24,16 +26,10 @@ def scenario_bytes(topology: Topology, num_loads: int = 1) -> int:
     return 8 * (4 * slots + 12 * num_loads * (topology.num_nodes + topology.num_edges))
 
 
-def check_memory(needed: int, what: str) -> None:
-    available = host_memory()
-    if available is not None and needed > available:
-        raise InputError(
-            f"{what} would take about {needed / 1e9:,.1f} GB, and there are {available / 1e9:,.1f}."
-        )
-
-
-def host_memory() -> int | None:
-    try:
-        return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    except (AttributeError, ValueError):  # Windows
-        return None
+def default_chunk_size(topology: Topology, num_loads: int = 1) -> int:
+    """How many scenarios to hold at once."""
+    each = scenario_bytes(topology, num_loads)
+    fitting = max(1, _CHUNK_BYTES // each)
+    # A CPU wants enough to share the index arithmetic, and few enough to stay in its cache.
+    cached = 4 if each > 8_000_000 else 8 if each > 240_000 else 16 if each > 120_000 else 32
+    return min(fitting, cached) if jax.default_backend() == "cpu" else fitting

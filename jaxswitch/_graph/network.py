@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from .._core import validation
+from .._core.arrays import float_array, float_input, group_sums, is_concrete, namespace, on_device
 from .._core.errors import InputError
 from . import limits
 from .forests import heaviest_forest, label_components
@@ -79,8 +79,8 @@ class Network(eqx.Module):
     def with_fixed(self, fixed: ArrayLike | Sequence[bool]) -> "Network":
         """The same graph with other fixed edges. This runs on the host.
 
-        An exact schedule is kept. A sampled one is drawn again, with the default `block_size`, if the
-        backbone changes.
+        An exact elimination is kept. A sampled one is drawn again, with the default `block_size`,
+        if the backbone changes.
         """
         topology, schedule = self.topology, self.topology.schedule
         source, target = np.asarray(self.source), np.asarray(self.target)
@@ -92,7 +92,7 @@ class Network(eqx.Module):
         return _assemble(topology, self.weights, fixing)
 
     def with_weights(self, weights: ArrayLike | Sequence[float]) -> "Network":
-        """The same graph and schedule with other weights. This works under `jit`, `vmap` and `grad`."""
+        """The same graph with other weights. This works under `jit`, `vmap` and `grad`."""
         return dataclasses.replace(self, weights=_checked_weights(weights, self.num_edges))
 
     @property
@@ -147,36 +147,19 @@ def heaviest_spanning_forest(network: Network) -> Bool[np.ndarray, " edges"]:
 
 def balance(network: Network, demands: ArrayLike) -> Float[Array, "*scenarios nodes"]:
     """Shift the demands of each component evenly, so that they sum to zero."""
-    demands = node_values(network, demands)
-    same_component = network.component
-    sizes = jnp.bincount(same_component, length=network.num_components)
+    return float_array(balanced(network, node_values(network, demands)), "demands")
+
+
+def balanced(network: Network, demands: Any) -> Any:
+    """`balance`, which leaves on the host what the host can see."""
+    xp, count = namespace(network, demands), network.num_components
+    demands, component = xp.asarray(demands), xp.asarray(network.component)
+    sizes = group_sums(xp.ones(network.num_nodes, demands.dtype), component, count)
     # A second pass removes the rounding error of the first, which a large mean makes large.
     for _ in range(2):
-        totals = jnp.zeros((*demands.shape[:-1], network.num_components), demands.dtype)
-        totals = totals.at[..., same_component].add(demands)
-        demands = demands - (totals / sizes)[..., same_component]
+        means = group_sums(demands, component, count) / sizes
+        demands = demands - (means if count == 1 else means[..., component])
     return demands
-
-
-def float_input(values: Any, name: str) -> Any:
-    """`values` as an array that keeps its floating dtype, or takes the default one.
-
-    Host data stays NumPy's, which a jitted call takes far sooner than `jnp.asarray` does.
-    """
-    on_host = not any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(values))
-    array = validation.real_array(values, name) if on_host else jnp.asarray(values)
-    if jnp.iscomplexobj(array):
-        raise InputError(f"`{name}` must hold real numbers, but its dtype is {array.dtype}.")
-    floating = jnp.issubdtype(array.dtype, jnp.floating)
-    dtype = jnp.promote_types(array.dtype, jnp.float32) if floating else float
-    with jax.ensure_compile_time_eval(), np.errstate(over="ignore"):
-        return array.astype(jax.dtypes.canonicalize_dtype(dtype))
-
-
-def float_array(values: Any, name: str) -> Float[Array, "..."]:
-    """`float_input`, always as a JAX array."""
-    with jax.ensure_compile_time_eval():
-        return jnp.asarray(float_input(values, name))
 
 
 def node_values(network: Network, demands: Any) -> Float[Array, "*scenarios nodes"]:
@@ -191,7 +174,7 @@ def node_values(network: Network, demands: Any) -> Float[Array, "*scenarios node
 
 def edge_values(network: Network, values: Any, name: str) -> Float[Array, "*scenarios edges"]:
     """Numbers or flags on the edges. They take the weights' dtype."""
-    values = float_array(values, name).astype(network.weights.dtype)
+    values = float_array(float_input(values, name).astype(network.weights.dtype), name)
     if values.shape[-1:] != (network.num_edges,):
         raise InputError(
             f"`{name}` must have shape (..., {network.num_edges}), with one entry for each edge "
@@ -200,15 +183,13 @@ def edge_values(network: Network, values: Any, name: str) -> Float[Array, "*scen
     return values
 
 
-def is_concrete(*values: Any) -> bool:
-    """Whether the host can see these values, because no transformation is tracing them."""
-    return not any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(values))
+def _on_device(tree: Any) -> Any:
+    """Indices take 32 bits."""
 
+    def narrow(values: np.ndarray) -> np.ndarray:
+        return values if values.dtype == bool else values.astype(np.int32, copy=False)
 
-def _on_device(values: ArrayLike) -> Int[Array, "..."] | Bool[Array, "..."]:
-    values = np.asarray(values)
-    with jax.ensure_compile_time_eval():
-        return jnp.asarray(values if values.dtype == bool else values.astype(np.int32, copy=False))
+    return on_device(jax.tree.map(narrow, tree))
 
 
 def _checked_weights(weights: Any, num_edges: int) -> Float[Array, " edges"]:
@@ -249,10 +230,7 @@ def _schedule(
     graph: _Graph, fixing: _Fixing, exact: bool | None, block_size: int | None
 ) -> Schedule:
     wide = jax.default_backend() != "cpu"
-    schedule = schedule_elimination(
-        *graph, fixing.backbone, exact=exact, block_size=block_size, wide=wide
-    )
-    return jax.tree.map(_on_device, schedule)
+    return _on_device(schedule_elimination(*graph, fixing.backbone, exact, block_size, wide))
 
 
 def _assemble(topology: Topology, weights: Float[Array, " edges"], fixing: _Fixing) -> Network:

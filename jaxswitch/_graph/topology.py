@@ -1,7 +1,7 @@
 """The part of a network that neither weights nor switches change."""
 
 import equinox as eqx
-from jaxtyping import Array, Int
+from jaxtyping import Array, Bool, Int
 
 from .schedule import Schedule
 
@@ -14,6 +14,7 @@ class Topology(eqx.Module):
     component: Int[Array, " nodes"]
     schedule: Schedule
     num_components: int = eqx.field(static=True)
+    present: Bool[Array, " nodes"] | None = None  # where some nodes are padding, the others
 
     @property
     def num_nodes(self) -> int:
@@ -22,3 +23,7 @@ class Topology(eqx.Module):
     @property
     def num_edges(self) -> int:
         return self.source.shape[-1]
+
+    @property
+    def ends(self) -> tuple[Int[Array, " edges"], Int[Array, " edges"]]:
+        return self.source, self.target

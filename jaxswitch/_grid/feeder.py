@@ -2,16 +2,16 @@
 
 import dataclasses
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
+from .._core.arrays import float_array, float_input, group_sums, namespace
 from .._core.errors import InputError
-from .._graph.network import Network, float_array
+from .._graph.network import Network
 
 Injections = Float[Array, "2 buses"]
 
@@ -74,7 +74,7 @@ class Feeder(eqx.Module):
     def with_fixed(self, fixed: ArrayLike | Sequence[bool]) -> "Feeder":
         """The same feeder with these edges fixed closed too. This runs on the host."""
         network = self.network.with_fixed(fixed)
-        network = network.with_fixed(network.fixed | self.network.fixed)
+        network = network.with_fixed(np.logical_or(network.fixed, self.network.fixed))
         if network.min_budget > self.num_closed:
             raise InputError(
                 "The fixed edges form a loop or join two sources, so no plan is radial. Fix fewer."
@@ -83,13 +83,18 @@ class Feeder(eqx.Module):
 
     def demands(self, injections: Injections) -> Float[Array, "2 nodes"]:
         """The linear loss model's two demands, which the sources balance."""
-        network = self.network
-        power = jnp.where(self.is_source, 0, injections + self.shunts)
-        power = jnp.zeros((2, network.num_nodes), power.dtype).at[:, self.node].add(power)
-        totals = jnp.zeros((2, network.num_components), power.dtype)
-        totals = totals.at[:, network.component].add(power)
-        supplies = jnp.zeros(network.num_nodes, bool).at[self.node].max(self.is_source)
-        return power - supplies * totals[:, network.component]
+        return float_array(linear_demands(self, injections), "injections")
+
+
+def linear_demands(feeder: Feeder, injections: Any) -> Float[Any, "*scenarios 2 nodes"]:
+    """`Feeder.demands`, which leaves on the host what the host can see."""
+    xp, network = namespace(feeder, injections), feeder.network
+    node, component = xp.asarray(feeder.node), xp.asarray(network.component)
+    is_source = xp.asarray(feeder.source_voltage) > 0
+    power = xp.where(is_source, 0, xp.asarray(injections) + xp.asarray(feeder.shunts))
+    power = group_sums(power, node, network.num_nodes)
+    supplies = group_sums(is_source.astype(power.dtype), node, network.num_nodes) > 0
+    return power - supplies * group_sums(power, component, network.num_components)[..., component]
 
 
 def build_feeder(network: Network, circuit: Circuit) -> Feeder:
@@ -100,7 +105,7 @@ def build_feeder(network: Network, circuit: Circuit) -> Feeder:
 def checked_injections(
     feeder: Feeder, injections: ArrayLike | None
 ) -> Float[Array, "*scenarios 2 buses"]:
-    values = feeder.injections if injections is None else float_array(injections, "injections")
+    values = feeder.injections if injections is None else float_input(injections, "injections")
     if values.shape[-2:] != (2, feeder.num_buses):
         raise InputError(
             f"`injections` must have shape (..., 2, {feeder.num_buses}), active and then reactive "

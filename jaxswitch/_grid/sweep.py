@@ -8,7 +8,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool, Complex, Float
 
-from .._core.batching import default_chunk_size, map_scenarios
+from .._core.batching import map_scenarios
+from .._graph.limits import default_chunk_size
 from .._graph.network import edge_values
 from .feeder import Feeder, Injections, checked_injections
 from .trees import Trees, hang_trees

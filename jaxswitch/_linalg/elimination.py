@@ -12,12 +12,12 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.linalg import cho_solve
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Float
 
 from .._graph.schedule import ONE, Sampling
 from .._graph.topology import Topology
-from .operator import add_at, divide, segment_sum, take
+from .dense import grounded_cholesky, solve_core
+from .operator import add_at, divide, take
 from .preconditioner import Conductances, Islands, Preconditioner, Vectors
 
 _FLOOR = 0.01  # of the mean switch: a backbone edge conducts this much in a sampled factor
@@ -26,7 +26,8 @@ _FLOOR = 0.01  # of the mean switch: a backbone edge conducts this much in a sam
 class Elimination(Preconditioner):
     """The elimination that `Network.from_edges` scheduled.
 
-    If it is exact, PCG needs one iteration. If it is sampled, a few dozen.
+    If it is exact, it solves the system by itself. If it is sampled, PCG needs a few dozen
+    iterations.
     """
 
     def __call__(
@@ -49,60 +50,62 @@ def faint_conductances(sampling: Sampling, conductances: Conductances) -> Conduc
 
 class _Factor(NamedTuple):
     shares: Float[Array, "rows width scenarios"]  # each spoke's conductance over its pivot
-    inverse_pivots: Float[Array, "nodes scenarios"]
-    core_cholesky: Float[Array, "scenarios core core"]
+    inverse_pivots: Float[Array, "places scenarios"]
+    core_cholesky: Float[Array, "scenarios core core"] | None
 
 
 def _factor(topology: Topology, conductances: Conductances, islands: Islands) -> _Factor:
     schedule: Any = topology.schedule
-    num_nodes, size = topology.num_nodes, schedule.core_size
+    num_places, size = len(schedule.order), schedule.core_size
     tiny = jnp.finfo(conductances.dtype).tiny
 
     # On a CPU, a loop this short runs without the scheduler, which would double its time.
-    def update(slots: Array, row: tuple[Array, ...]) -> tuple[Array, None]:
-        left, right, divisor = (take(slots, operand) for operand in row[1:])
-        return add_at(slots, row[0], left * (right / jnp.maximum(divisor, tiny))), None
+    def update(row: Array, slots: Array) -> Array:
+        target, *operands = (_row(indices, row) for indices in schedule.updates)
+        left, right, divisor = (take(slots, operand) for operand in operands)
+        return add_at(slots, target, left * (right / jax.lax.max(divisor, tiny)))
 
-    slots = segment_sum(conductances, schedule.edge_slot, schedule.num_slots).at[ONE].set(1)
-    slots, _ = jax.lax.scan(update, slots, schedule.updates)
+    slots = jnp.zeros((schedule.num_slots, conductances.shape[1]), conductances.dtype)
+    slots = add_at(slots.at[ONE].set(1), schedule.edge_slot[: len(conductances)], conductances)
+    slots = jax.lax.fori_loop(0, _rows_in_use(schedule)[0], update, slots)
 
     spokes, pivots, core, _ = jnp.split(
-        slots, np.cumsum([schedule.centre.size, num_nodes, size**2])
+        slots, np.cumsum([schedule.centre.size, num_places, size**2])
     )
     inverse_pivots = divide(1.0, pivots)
     shares = spokes.reshape(*schedule.centre.shape, -1) * take(inverse_pivots, schedule.centre)
-    core = core.T.reshape(conductances.shape[1], size, size)
-    core_nodes = schedule.order[num_nodes - size :]
+    if not size:
+        return _Factor(shares, inverse_pivots, None)
+    core = core.T.reshape(-1, size, size)
+    core_nodes = schedule.order[num_places - size :]
     labels = jnp.zeros((1, size), int) if islands is None else take(islands, core_nodes).T
-    return _Factor(shares, inverse_pivots, _grounded_cholesky(core + core.mT, labels))
-
-
-def _grounded_cholesky(
-    adjacency: Float[Array, "scenarios core core"], islands: Int[Array, "#scenarios core"]
-) -> Float[Array, "scenarios core core"]:
-    """Factor a dense Laplacian, with each island tied to ground at its strongest node."""
-    degree = adjacency.sum(-1)
-    size = degree.shape[-1]
-    if size == 0:
-        return adjacency
-    together = islands[:, :, None] == islands[:, None, :]
-    grounded = jnp.argmax(jnp.where(together, degree[:, None, :], -1), -1) == jnp.arange(size)
-    # Cholesky does subtract. The margin keeps its pivots positive beside a very heavy edge.
-    margin = 4 * jnp.finfo(degree.dtype).eps
-    diagonal = jnp.where(degree > 0, degree * (1 + margin + grounded.astype(degree.dtype)), 1)
-    matrix = jnp.where(jnp.eye(size, dtype=bool), diagonal[:, :, None], -adjacency)
-    return jax.lax.linalg.cholesky(matrix, symmetrize_input=False)
+    return _Factor(shares, inverse_pivots, grounded_cholesky(core + core.mT, labels))
 
 
 def _substitute(schedule: Any, factor: _Factor, vectors: Vectors) -> Vectors:
-    def spread(vectors: Vectors, row: tuple[Array, ...]) -> tuple[Vectors, None]:
-        origin, destination, shares = row
-        return add_at(vectors, destination, shares[:, None] * take(vectors, origin)), None
+    count, place = _rows_in_use(schedule)[1], schedule.place[: len(vectors)]
 
-    forwards = schedule.centre, schedule.neighbour, factor.shares
-    vectors, _ = jax.lax.scan(spread, take(vectors, schedule.order), forwards)
-    outside = len(vectors) - schedule.core_size
-    core = cho_solve((factor.core_cholesky, True), vectors[outside:].transpose(2, 0, 1))
-    vectors = (vectors * factor.inverse_pivots[:, None]).at[outside:].set(core.transpose(1, 2, 0))
-    backwards = schedule.neighbour, schedule.centre, factor.shares
-    return take(jax.lax.scan(spread, vectors, backwards, reverse=True)[0], schedule.place)
+    def spread(origins: Array, destinations: Array, row: Array, vectors: Vectors) -> Vectors:
+        terms = _row(factor.shares, row)[:, None] * take(vectors, _row(origins, row))
+        return add_at(vectors, _row(destinations, row), terms)
+
+    forwards = partial(spread, schedule.centre, schedule.neighbour)
+    backwards = partial(spread, schedule.neighbour, schedule.centre)
+    gathered = jax.lax.fori_loop(0, count, forwards, take(vectors, schedule.order))
+    vectors = gathered * factor.inverse_pivots[:, None]
+    if factor.core_cholesky is not None:
+        outside = len(vectors) - schedule.core_size
+        core = solve_core(factor.core_cholesky, gathered[outside:].transpose(2, 0, 1))
+        vectors = vectors.at[outside:].set(core.transpose(1, 2, 0))
+    vectors = jax.lax.fori_loop(0, count, lambda i, x: backwards(count - 1 - i, x), vectors)
+    return take(vectors, place)
+
+
+def _rows_in_use(schedule: Any) -> Any:
+    if schedule.rows_in_use is None:
+        return len(schedule.updates[0]), len(schedule.centre)
+    return schedule.rows_in_use
+
+
+def _row(rows: Array, index: Array) -> Array:
+    return jax.lax.dynamic_index_in_dim(rows, index, keepdims=False, allow_negative_indices=False)

@@ -1,17 +1,17 @@
 """Potentials, flows and congestion for inputs that are known to be valid."""
 
-from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float, Int
 
 from .._core.batching import anywhere
 from .._graph.topology import Topology
 from .operator import drops, outflows
-from .pcg import Solver
 from .pseudoinverse import apply_pseudoinverse
+from .solver import Solver
 
 
 class SteadyState(NamedTuple):
@@ -27,17 +27,27 @@ def steady_state(
     demands: Float[Array, " nodes"],
     solver: Solver,
     islands: Int[Array, " nodes"] | None = None,
+    *,
+    exact_flows: bool = True,
 ) -> SteadyState:
-    solve = partial(apply_pseudoinverse, topology, conductances, solver=solver, islands=islands)
-    potentials, iterations = solve(demands)
+    def solve(demands: Array) -> tuple[Array, Array]:
+        return apply_pseudoinverse(topology, conductances, demands, solver=solver, islands=islands)
+
     # Across a very heavy edge the drop is lost to rounding. Routing what is left mends its flow.
-    flows = conductances * drops(topology, potentials)
-    left = demands - outflows(topology, flows)
-    flows += jax.lax.cond(
-        anywhere(jnp.abs(left).max() > 1e-10 * jnp.abs(demands).max()),
-        lambda: conductances * drops(topology, jnp.nan_to_num(solve(left)[0])),
-        lambda: jnp.zeros_like(flows),
-    )
+    # Both passes are turns of one loop, so that the solver is compiled once.
+    def route(flows: Array, is_first: Array) -> tuple[Array, tuple[Array, Array]]:
+        left = demands - outflows(topology, flows)
+        needed = is_first | anywhere(jnp.any(jnp.abs(left) > 1e-10 * jnp.abs(demands).max()))
+        solved = jax.lax.cond(needed, solve, lambda left: (0 * left, jnp.int32(0)), left)
+        usable = jnp.where(is_first | jnp.isfinite(solved[0]), solved[0], 0)
+        return flows + conductances * drops(topology, usable), solved
+
+    if exact_flows:
+        flows, solved = jax.lax.scan(route, jnp.zeros_like(conductances), np.array([True, False]))
+        potentials, iterations = solved[0][0], solved[1][0]
+    else:
+        potentials, iterations = solve(demands)
+        flows = conductances * drops(topology, potentials)
     congestion = energy(topology, conductances, demands, potentials)
     return SteadyState(potentials, flows, congestion, iterations)
 

@@ -5,7 +5,8 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from .._graph.network import Network
-from .operator import segment_sum, take
+from .._graph.topology import Topology
+from .operator import divide, segment_sum, take
 
 
 def grow_forest(
@@ -47,17 +48,25 @@ def find_islands(network: Network, closed: Bool[Array, " edges"]) -> Int[Array, 
 
 
 def centre_islands(
-    values: Float[Array, "nodes demands scenarios"], islands: Int[Array, "nodes scenarios"] | None
+    topology: Topology,
+    values: Float[Array, "nodes demands scenarios"],
+    islands: Int[Array, "nodes scenarios"] | None,
 ) -> Float[Array, "nodes demands scenarios"]:
-    """`values` less their mean over each island. None stands for a single island."""
+    """`values` less their mean over each island. None stands for a single island.
+
+    They are zero at the nodes that are padding, and stay so.
+    """
+    present = jnp.ones(len(values), bool) if topology.present is None else topology.present
+    counts = present.astype(values.dtype)[:, None]
 
     def overall() -> Array:
-        return values - values.mean(0)
+        if topology.present is None:
+            return values - values.mean(0)
+        return values - counts[:, None] * (values.sum(0) / counts.sum())
 
     def by_label(values: Array, labels: Array) -> Array:
-        sizes = segment_sum(jnp.ones((len(labels), 1), values.dtype), labels, len(labels))
-        totals = segment_sum(values, labels, len(labels))
-        return values - take(totals, labels) / take(sizes, labels)
+        sizes, totals = (segment_sum(each, labels, len(labels)) for each in (counts, values))
+        return values - counts * take(divide(totals, sizes), labels)
 
     if islands is None:
         return overall()

@@ -83,5 +83,4 @@ def diagonal(
 
 def divide(numerator: Float[Array, "..."] | float, denominator: Float[Array, "..."]) -> Array:
     """The quotient where the denominator is positive, and zero elsewhere."""
-    positive = denominator > 0
-    return jnp.where(positive, numerator / jnp.where(positive, denominator, 1), 0)
+    return numerator / jnp.where(denominator > 0, denominator, jnp.inf)

@@ -1,6 +1,5 @@
 """Preconditioned conjugate gradients on a singular Laplacian, for a block of systems at once."""
 
-import abc
 import dataclasses
 from collections.abc import Callable
 from functools import partial
@@ -15,43 +14,14 @@ from .._core.errors import InputError
 from .._core.validation import check_count
 from .._graph.topology import Topology
 from .default import default_preconditioner
+from .direct import Direct, Unchecked
 from .elimination import Elimination
 from .islands import centre_islands
 from .operator import diagonal, divide, matvec, take
 from .preconditioner import Conductances, Islands, Preconditioner, Vectors
+from .solver import Solved, Solver
 
 PerSystem = Float[Array, "demands scenarios"]
-Solved = tuple[Vectors, Int[Array, "demands scenarios"]]
-
-
-class Solver(eqx.Module):
-    """A way to apply the Laplacian's pseudoinverse. Derivatives are taken care of elsewhere."""
-
-    @abc.abstractmethod
-    def __call__(
-        self, topology: Topology, conductances: Conductances, islands: Islands
-    ) -> Callable[[Vectors, Vectors | None], Solved]:
-        """Set up, and return a map from demands and a guess to potentials and iteration counts.
-
-        The potentials have mean zero on each island, and are NaN where the solve failed.
-        """
-
-    def rough(self, topology: Topology, tolerance: float | None) -> "Solver":
-        """A cheaper solver, for searches whose outcome is checked. It needn't centre its answer.
-
-        Given a `tolerance`, it may leave that much of the residual.
-        """
-        return self
-
-
-class _Unchecked(Solver):
-    """The exact elimination alone. Checking its residual would take as long again."""
-
-    def __call__(
-        self, topology: Topology, conductances: Conductances, islands: Islands
-    ) -> Callable[[Vectors, Vectors | None], Solved]:
-        substitute = Elimination()(topology, conductances, islands)
-        return lambda demands, _: (substitute(demands), jnp.ones(demands.shape[1:], jnp.int32))
 
 
 class _State(NamedTuple):
@@ -66,6 +36,8 @@ class _State(NamedTuple):
 
 class PCG(Solver):
     """Preconditioned conjugate gradients, the default solver.
+
+    An exact elimination solves the system by itself, and then only its residual is checked.
 
     Attributes:
         preconditioner: by default `Elimination()`. Where that is sampled, and the switches are
@@ -85,25 +57,24 @@ class PCG(Solver):
         check_count(self.max_iterations, "max_iterations")
 
     def rough(self, topology: Topology, tolerance: float | None) -> Solver:
-        if self._is_direct(topology):
-            return _Unchecked()
+        if is_direct(self, topology):
+            return Unchecked()
         return dataclasses.replace(self, tolerance=tolerance or self.tolerance)
-
-    def _is_direct(self, topology: Topology) -> bool:
-        return topology.schedule.is_exact and isinstance(self.preconditioner, Elimination | None)
 
     def __call__(
         self, topology: Topology, conductances: Conductances, islands: Islands
     ) -> Callable[[Vectors, Vectors | None], Solved]:
-        preconditioner = self.preconditioner or default_preconditioner
-        precondition = preconditioner(topology, conductances, islands)
         precision = jnp.finfo(conductances.dtype)
         tolerance = self.tolerance or (1e-10 if precision.bits == 64 else 1e-5)
+        if is_direct(self, topology):
+            return Direct(tolerance, self.max_iterations)(topology, conductances, islands)
+        preconditioner = self.preconditioner or default_preconditioner
+        precondition = preconditioner(topology, conductances, islands)
 
         def laplacian(vectors: Vectors) -> Vectors:
             return matvec(topology, conductances[:, None], vectors)
 
-        centre = partial(centre_islands, islands=islands)
+        centre = partial(centre_islands, topology, islands=islands)
 
         def solve(demands: Vectors, guess: Vectors | None) -> Solved:
             # Without the scaling, the squares of tiny cotangents would underflow.
@@ -151,11 +122,7 @@ class PCG(Solver):
 
             zeros, no = jnp.zeros_like(size), jnp.zeros(size.shape, bool)
             solution, residual, spent = jnp.zeros_like(demands), demands, no.astype(jnp.int32)
-            if self._is_direct(topology):
-                # Its own answer is nearly always good enough, and then the loop never starts.
-                solution, spent = precondition(demands), spent + 1
-                residual = demands - laplacian(solution)
-            elif guess is not None:
+            if guess is not None:
                 guess = guess * divide(1.0, scale)
                 remainder = centre(demands - laplacian(guess))
                 helps = _norm(remainder) < size
@@ -167,6 +134,12 @@ class PCG(Solver):
             return potentials, state.iterations
 
         return solve
+
+
+def is_direct(solver: Solver, topology: Topology) -> bool:
+    """Whether the solver is an exact elimination, with nothing to iterate."""
+    eliminates = isinstance(solver, PCG) and isinstance(solver.preconditioner, Elimination | None)
+    return eliminates and topology.schedule.is_exact
 
 
 def with_backbone_closed(solver: Solver) -> Solver:

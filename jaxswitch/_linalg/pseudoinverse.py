@@ -8,10 +8,11 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from .._core.batching import default_chunk_size, map_chunks
+from .._core.batching import map_chunks
+from .._graph.limits import default_chunk_size
 from .._graph.topology import Topology
 from .operator import matvec
-from .pcg import Solver
+from .solver import Solver
 
 Block = Float[Array, "scenarios demands nodes"]
 

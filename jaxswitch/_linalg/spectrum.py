@@ -9,8 +9,8 @@ from .._graph.network import Network
 from .._graph.topology import Topology
 from .islands import find_islands
 from .operator import divide, drops
-from .pcg import Solver
 from .pseudoinverse import apply_pseudoinverse
+from .solver import Solver
 
 _BASIS, _RESTARTS = 12, 300
 

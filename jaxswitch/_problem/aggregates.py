@@ -8,12 +8,13 @@ import abc
 from typing import Any
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from .._core.arrays import float_array, is_concrete, namespace
 from .._core.errors import InputError
-from .._graph.network import float_array, is_concrete
 
 PerLoad = Float[Array, " loads"]
 
@@ -56,10 +57,11 @@ class Sum(Aggregate):
 
     def shares(self, count: int) -> PerLoad:
         if self.weights is None:
-            return jnp.ones(count)
+            return np.ones(count, jax.dtypes.canonicalize_dtype(float))
         if len(self.weights) != count:
             raise InputError(f"The aggregate has {len(self.weights)} weights for {count} loads.")
-        return jnp.where(self.weights >= 0, self.weights, jnp.nan)
+        xp = namespace(self.weights)
+        return xp.where(xp.asarray(self.weights) >= 0, self.weights, np.nan)
 
 
 class Mean(Sum):
@@ -89,7 +91,7 @@ class CVaR(Aggregate):
         return jnp.sum(shares * jnp.sort(each, descending=True))
 
     def shares(self, count: int) -> PerLoad:
-        return jnp.full(count, 1 / count)
+        return np.full(count, 1 / count, jax.dtypes.canonicalize_dtype(float))
 
     def ceiling(self, count: int) -> float:
         return 1 / max((1 - self.level) * count, 1)

@@ -14,17 +14,22 @@ from .._linalg.operator import divide
 
 
 def lower_bound(
-    work: Float[Array, "loads nodes"],
+    work: Float[Array, ""],
+    magnitude: Float[Array, ""],
     fixed_gain: Float[Array, ""],
     gains: Float[Array, " switchable"],
     allowance: Float[Array, ""],
     price: Float[Array, ""],
+    terms: int,
 ) -> Float[Array, ""]:
-    """The bound, given `work` = d·x. It holds for any `price` ≥ 0, and is best at the k-th gain."""
+    """The bound, from `work` = Σ d·x and `magnitude` = Σ |d·x|, in sums of at most so many terms.
+
+    It holds for any `price` ≥ 0, and is best at the k-th gain.
+    """
     most = fixed_gain + allowance * price + jnp.sum(jnp.maximum(gains - price, 0))
     # Every sum is moved against us by more than its rounding error, so that float32 is safe.
-    margin = (8 + math.log2(work.size + gains.size)) * jnp.finfo(work.dtype).eps
-    least = jnp.maximum(work.sum() - margin * jnp.abs(work).sum(), 0)
+    margin = (8 + math.log2(terms)) * jnp.finfo(work.dtype).eps
+    least = jnp.maximum(work - margin * magnitude, 0)
     return least * divide(least, most * (1 + margin))
 
 

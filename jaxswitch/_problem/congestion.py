@@ -8,16 +8,19 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
-from .._core.batching import anywhere, default_chunk_size, map_scenarios
+from .._core.arrays import is_concrete
+from .._core.batching import anywhere, map_scenarios
 from .._core.display import summarise
-from .._core.status import Status
-from .._graph.network import Network, edge_values, is_concrete, node_values
+from .._core.status import Status, first_status
+from .._graph.limits import default_chunk_size
+from .._graph.network import Network, edge_values, node_values
 from .._linalg.energy import steady_state
 from .._linalg.islands import find_islands
 from .._linalg.operator import drops, take
-from .._linalg.pcg import PCG, Solver
+from .._linalg.pcg import PCG
+from .._linalg.solver import Solver
 from . import diagnosis
-from .screening import first_status, input_faults, is_unbalanced, out_of_range, switch_faults
+from .screening import input_faults, is_unbalanced, out_of_range, switch_faults
 
 
 class Solution(eqx.Module):
@@ -95,9 +98,11 @@ def solve_scenario(
     switches: Float[Array, " edges"],
     demands: Float[Array, " nodes"],
     solver: Solver,
+    *,
+    exact_flows: bool = True,
 ) -> Solution:
     """`solve_laplacian` for one scenario. It never raises."""
-    faults = input_faults(network, demands) | switch_faults(switches)
+    faults = {**input_faults(network, demands), **switch_faults(switches)}
     dtype = jnp.result_type(network.weights, switches, demands)
     conductances = (network.weights * switches).astype(dtype)
     islands, faults[Status.DISCONNECTED], inside = _survey(
@@ -110,7 +115,9 @@ def solve_scenario(
     conductances = jnp.where(valid, jnp.where(inside, conductances, 0), 1)
     demands = jnp.where(valid, demands, 0).astype(dtype)
 
-    state = steady_state(network.topology, conductances, demands, solver, islands)
+    state = steady_state(
+        network.topology, conductances, demands, solver, islands, exact_flows=exact_flows
+    )
     potentials, fall = state.potentials, drops(network.topology, state.potentials)
 
     faults[Status.SOLVE_FAILED] = out_of_range(demands, potentials)
@@ -160,7 +167,7 @@ def _solve_batch(
     network: Network, switches: Array, demands: Array, solver: Solver, field: str | None
 ) -> tuple[Any, Int[Array, "*scenarios"]]:
     def solve(switches: Array, demands: Array) -> tuple[Any, Array]:
-        solution = solve_scenario(network, switches, demands, solver)
+        solution = solve_scenario(network, switches, demands, solver, exact_flows=not field)
         # Picking the field in here lets the compiler drop the others.
         return getattr(solution, field) if field else solution, solution.status
 

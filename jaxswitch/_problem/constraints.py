@@ -9,10 +9,11 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from .._core import validation
+from .._core.arrays import float_array, is_concrete
 from .._core.errors import InputError
 from .._core.status import Status
-from .._graph.network import Network, edge_values, float_array, is_concrete
-from .._linalg.pcg import Solver
+from .._graph.network import Network, edge_values
+from .._linalg.solver import Solver
 from .._linalg.spectrum import second_eigenvalue
 from .objectives import per_edge
 

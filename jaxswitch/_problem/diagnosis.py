@@ -3,31 +3,18 @@
 These run only when no transformation is tracing the call.
 """
 
-import jax.numpy as jnp
+from typing import Any
+
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float, Int, Real
+from jaxtyping import Array, ArrayLike, Float, Int
 
 from .._core import validation
 from .._core.errors import InputError
-from .._core.status import Status
+from .._core.status import BAD_INPUT, Status, first_status, is_among
 from .._core.validation import first
 from .._graph.forests import label_components
 from .._graph.network import Network
-from .screening import first_status, input_faults, is_unbalanced
-
-
-def check_budget(network: Network, budget: Real[np.ndarray, "..."], *, whole: bool) -> None:
-    if np.isnan(budget).any():
-        raise InputError("`budget` is NaN. It counts the closed edges, the fixed ones included.")
-    if (budget < network.min_budget).any():
-        raise InputError(
-            f"A budget of {budget.min():g} is too small: it counts all closed edges, and it takes "
-            f"{network.min_budget} to hold the {network.num_fixed} fixed edges and connect the "
-            "network. Raise the budget, or fix fewer edges."
-        )
-    fractional = budget != np.floor(budget)
-    if whole and fractional.any():
-        raise InputError(f"`budget` must be a whole number, but is {budget[first(fractional)]}.")
+from .screening import input_faults, is_unbalanced
 
 
 def raise_for_status(
@@ -38,7 +25,7 @@ def raise_for_status(
 ) -> None:
     """Raise for the first scenario whose inputs are at fault. Other statuses pass."""
     status = np.asarray(status)
-    mistaken = (status >= Status.DISCONNECTED) & (status <= Status.INVALID_SWITCHES)
+    mistaken = is_among(status, BAD_INPUT)
     if not mistaken.any():
         return
     scenario = first(mistaken)
@@ -51,20 +38,10 @@ def raise_for_status(
     raise InputError(_in_scenario(scenario) + cause)
 
 
-def raise_for_loads(
-    status: Int[ArrayLike, "*scenarios"],
-    network: Network,
-    loads: Float[Array, "*#scenarios loads nodes"],
-) -> None:
-    """`raise_for_status`, where a scenario's status covers all its loads."""
-    if loads.shape[-2] == 1:
-        return raise_for_status(status, network, np.asarray(loads)[..., 0, :])  # type: ignore[arg-type]
-    if np.any(np.asarray(status) > Status.SOLVE_FAILED):
-        screen = jnp.vectorize(
-            lambda each: first_status(input_faults(network, each)), signature="(n)->()"
-        )
-        raise_for_status(screen(loads), network, loads)
-    return None
+def raise_for_loads(network: Network, loads: Float[Array, "*scenarios loads nodes"]) -> None:
+    """Raise for the first load that is at fault."""
+    demands: Any = np.asarray(loads)[..., 0, :] if loads.shape[-2] == 1 else loads
+    raise_for_status(first_status(input_faults(network, demands)), network, demands)
 
 
 def raise_for_failure(status: Int[ArrayLike, "*scenarios"]) -> None:

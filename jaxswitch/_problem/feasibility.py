@@ -1,41 +1,46 @@
 """Whole switches that respect the budget and connect the network."""
 
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Bool, Float, Int
 
 from .._linalg.islands import grow_forest
 from .._linalg.operator import take
-from .problem import Problem
+from .problem import Choice, Probabilities, Problem
 from .selection import top
-
-
-def skeleton(problem: Problem, priority: Float[Array, " switchable"]) -> Bool[Array, " switchable"]:
-    """The edges of highest priority that connect what the fixed edges leave apart."""
-    network = problem.network
-    if network.fixed_edges_span:
-        return jnp.zeros(problem.num_switchable, bool)
-    ends = (take(end, network.switchable) for end in (network.source, network.target))
-    return grow_forest(*ends, priority, network.piece)[0]  # type: ignore[call-arg]
 
 
 def repair(
     problem: Problem,
-    probabilities: Float[Array, " switchable"],
-    drawn: Bool[Array, " switchable"] | bool = False,
+    probabilities: Probabilities,
+    drawn: Choice | bool = False,
     *,
     fill: bool = True,
-) -> Bool[Array, " switchable"]:
+) -> Choice:
     """Connect a draw, then drop its least likely edges or add the likeliest others to fit.
 
     Without `fill`, a draw that leaves some of the budget unspent is left so.
     """
     priority = jnp.where(drawn, 2 + probabilities, probabilities)
-    needed = skeleton(problem, priority)
-    chosen = top(jnp.where(needed, 4, priority), problem.allowance)
+    needed = False if problem.network.fixed_edges_span else _join(problem, priority)[0]
+    chosen = top(jnp.where(needed, 4, priority), problem.max_closed, problem.free)
     return chosen if fill else chosen & (needed | drawn)
 
 
-def is_feasible(problem: Problem, choice: Bool[Array, " switchable"]) -> Bool[Array, ""]:
+def is_feasible(problem: Problem, choice: Choice) -> Bool[Array, ""]:
+    fits = jnp.sum(choice & problem.free, dtype=jnp.int32) <= problem.max_closed
+    if problem.network.fixed_edges_span:
+        return fits
+    _, pieces = _join(problem, jnp.where(choice, jnp.float32(0), -jnp.inf))
+    return fits & jnp.all(
+        take(pieces, problem.network.source) == take(pieces, problem.network.target)
+    )
+
+
+def _join(
+    problem: Problem, priority: Float[Array, " switchable"]
+) -> tuple[Choice, Int[Array, " nodes"]]:
+    """The edges of highest priority that join what the fixed edges leave apart, and the pieces."""
     network = problem.network
-    links = skeleton(problem, jnp.where(choice, jnp.float32(0), -jnp.inf)).sum()
-    return (choice.sum() <= problem.allowance) & (links == network.min_budget - network.num_fixed)
+    source, target, lower = map(problem.switchable_part, (*network.topology.ends, problem.lower))
+    priority = jnp.where(problem.free, priority, jnp.where(lower, jnp.inf, -jnp.inf))
+    return grow_forest(source, target, priority, network.piece)

@@ -9,10 +9,12 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from .._core import validation
+from .._core.arrays import float_array, is_concrete
 from .._core.errors import InputError
-from .._graph.network import Network, edge_values, float_array, is_concrete
+from .._graph.network import Network, edge_values
 from .._linalg.operator import outflows
-from .._linalg.pcg import PCG, Solver
+from .._linalg.pcg import PCG
+from .._linalg.solver import Solver
 from .congestion import solve_laplacian
 
 PerEdge = Float[Array, " edges"]
@@ -32,6 +34,7 @@ def per_edge(values: Any, name: str, *, limits: bool = False) -> PerEdge:
             rule = "positive, or infinite for no limit" if limits else "finite and not negative"
             (edge,) = validation.first(bad)
             raise InputError(f"Edge {edge} has {seen[edge]} in `{name}`, which must be {rule}.")
+        return values
     return jnp.where(values > 0 if limits else values >= 0, values, jnp.nan)
 
 
@@ -80,8 +83,14 @@ class Loading(Objective):
         return (network.weights / edge_values(network, self.capacities, "capacities")) ** 2
 
 
-class Kirchhoff(eqx.Module):
-    """The sum of the resistances between all pairs of nodes. Pass `None` for the demands."""
+class Kirchhoff(Objective):
+    """The sum of the resistances between all pairs of nodes. Pass `None` for the demands.
+
+    It is the sum of the congestions under its `loads`.
+    """
+
+    def target_weights(self, network: Network) -> PerEdge:
+        return network.weights
 
     def loads(self, network: Network) -> Float[Array, "nodes nodes"]:
         """The demands whose congestions sum to the index."""
@@ -95,4 +104,6 @@ class Kirchhoff(eqx.Module):
                 f"The Kirchhoff objective takes a load for each node, and so at most 3,000 nodes, "
                 f"not {size:,}. For an estimate, give random demands with `aggregate='mean'`."
             )
-        return size**0.5 * (jnp.eye(size, dtype=network.weights.dtype) - 1 / size)
+        return float_array(
+            size**0.5 * (np.eye(size, dtype=network.weights.dtype) - 1 / size), "loads"
+        )

@@ -1,85 +1,144 @@
-"""From a caller's arguments to one valid `Problem` for each scenario."""
+"""From a caller's arguments to a `Problem`."""
 
+import dataclasses
+from collections.abc import Sequence
 from typing import Any
 
-import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int, Real
+from jaxtyping import Array, Float, Real
 
-from .._core.batching import default_chunk_size
-from .._core.derivatives import constant
+from .._core.arrays import float_input, is_concrete, namespace
+from .._core.batching import scenario_shape
 from .._core.errors import InputError
-from .._core.status import Status
-from .._core.validation import check_count
-from .._graph.network import Network, edge_values, float_input, is_concrete
-from .._linalg.pcg import Solver, with_backbone_closed
-from . import diagnosis
-from .aggregates import Aggregate
+from .._core.status import Status, first_status
+from .._core.validation import first, real_array
+from .._graph.network import Network, node_values
+from .._grid.feeder import Feeder, checked_injections, linear_demands
+from .._linalg.pcg import PCG, with_backbone_closed
+from .._linalg.solver import Solver
+from .aggregates import Aggregate, Sum, checked_aggregate
+from .constraints import Constraint, LineLimits
+from .objectives import Kirchhoff, Objective
 from .problem import Problem
-from .screening import first_status, input_faults
 
 
 def pose(
     network: Network,
-    demands: Float[Array, "loads nodes"],
-    budget: Real[Array, ""],
-    solver: Solver,
-    aggregate: Aggregate,
-) -> tuple[Problem, Int[Array, ""]]:
-    """The problem and its status. A bad scenario becomes a trivial one, to stall no other."""
-    faults = input_faults(network, demands)
-    faults[Status.INVALID_BUDGET] = ~(budget >= network.min_budget)
-    status = first_status(faults)
-    valid, dtype = status == Status.OK, jnp.result_type(network.weights, demands)
+    demands: Any,
+    budget: Any,
+    *,
+    whole: bool = True,
+    aggregate: Any = None,
+    objective: Any = None,
+    constraints: Any = (),
+    solver: Solver = PCG(),
+) -> Problem:
+    """Check the arguments against each other. `screening` checks each scenario's numbers."""
+    aggregate, constraints = checked_aggregate(aggregate), checked_constraints(constraints)
+    if not isinstance(objective, Objective | None):
+        raise InputError(
+            f"`objective` must be an `Objective` or `Kirchhoff()`, but is {objective!r}."
+        )
+    if isinstance(objective, Kirchhoff):
+        _refuse_with_kirchhoff(demands, aggregate, constraints)
+        loads = objective.loads(network)
+    else:
+        loads = _checked_loads(network, demands, aggregate)
+    aggregate, dtype = aggregate or Sum(), jnp.result_type(network.weights, loads)
+    if network.weights.dtype != dtype:
+        network = dataclasses.replace(network, weights=network.weights.astype(dtype))
 
-    # The weights stay shared by a batch: only their own fault replaces them.
-    weights = jnp.where(faults[Status.INVALID_WEIGHTS], 1, network.weights).astype(dtype)
-    budget = jnp.where(valid & (budget < network.num_edges), budget, network.num_edges)
-    problem = Problem(
-        network=eqx.tree_at(lambda network: network.weights, network, weights),
-        demands=jnp.where(valid, demands, 0).astype(dtype),
-        allowance=(budget - network.num_fixed).astype(dtype),
+    budget = checked_budget(network, budget, whole=whole)
+    scenario_shape({"demands": loads.shape[:-2], "budget": budget.shape})
+    xp, count = namespace(budget), network.num_edges - network.num_fixed
+    valid = budget >= network.min_budget
+    # The subtraction comes before the cast, as float32 can't count past 2²⁴.
+    allowance = xp.where(valid & (budget < network.num_edges), budget - network.num_fixed, count)
+    shares = aggregate.shares(loads.shape[-2])
+    return Problem(
+        network=network,
+        demands=loads.astype(dtype),
+        lower=network.fixed,
+        upper=np.ones(network.num_edges, bool),
+        free=np.ones(count, bool),
+        num_free=np.int32(count),
+        allowance=allowance.astype(dtype),
+        max_closed=allowance.astype(np.int32),
         solver=with_backbone_closed(solver) if network.fixed_edges_span else solver,
         aggregate=aggregate,
-        shares=aggregate.shares(len(demands)).astype(dtype),
+        shares=namespace(shares).asarray(shares, dtype),
+        objective=objective,
+        constraints=constraints,
+        feeder=None,
+        injections=None,
+        fault=first_status({Status.INVALID_BUDGET: ~valid}),
     )
-    return problem, status
 
 
-def checked_budget(network: Network, budget: Any, *, whole: bool) -> Float[Array, "*scenarios"]:
-    budget = float_input(budget, "budget")
-    if is_concrete(budget):
-        diagnosis.check_budget(network, np.asarray(budget), whole=whole)
-        return budget
-    return jnp.floor(budget) if whole else budget
+def pose_feeder(feeder: Feeder, injections: Any, constraints: Any = ()) -> Problem:
+    """A radial plan on the linear loss model, whose two loads are active and reactive power."""
+    injections, network = checked_injections(feeder, injections), feeder.network
+    demands = linear_demands(feeder, injections)
+    problem = pose(network, demands, network.min_budget, aggregate=Sum(), constraints=constraints)
+    return dataclasses.replace(problem, feeder=feeder, injections=injections)
 
 
-def checked_tolerance(tolerance: Any) -> Float[Array, ""]:
-    tolerance = float_input(tolerance, "tolerance")
-    if tolerance.ndim or (is_concrete(tolerance) and not 0 <= np.asarray(tolerance) < np.inf):
-        raise InputError(f"`tolerance` must be one number, zero or more, but is {tolerance}.")
-    return constant(tolerance)
+def checked_constraints(constraints: Any) -> tuple[Constraint, ...]:
+    constraints = tuple(constraints) if isinstance(constraints, Sequence) else (constraints,)
+    if not all(isinstance(constraint, Constraint) for constraint in constraints):
+        raise InputError(f"`constraints` must be a list of `Constraint`s, but is {constraints!r}.")
+    return constraints
 
 
-def checked_smoothing(smoothing: Any) -> Float[Array, ""] | None:
-    if smoothing is None:
-        return None
-    smoothing = float_input(smoothing, "smoothing")
-    if smoothing.ndim or (is_concrete(smoothing) and not 0 <= np.asarray(smoothing) < np.inf):
-        raise InputError(f"`smoothing` must be one number, zero or more, but is {smoothing}.")
-    return None if is_concrete(smoothing) and np.asarray(smoothing) == 0 else smoothing
+def checked_budget(network: Network, budget: Any, *, whole: bool) -> Real[Any, "*scenarios"]:
+    """In float64 if the host can see it, and else in its own dtype."""
+    if not is_concrete(budget):
+        budget = jnp.asarray(budget)
+        if jnp.issubdtype(budget.dtype, jnp.integer):
+            return budget.astype(jnp.promote_types(budget.dtype, jnp.int32))
+        budget = float_input(budget, "budget")
+        return jnp.floor(budget) if whole else budget
+    budget = real_array(budget, "budget").astype(float)
+    if np.isnan(budget).any():
+        raise InputError("`budget` is NaN. It counts the closed edges, the fixed ones included.")
+    if (budget < network.min_budget).any():
+        raise InputError(
+            f"A budget of {budget.min():.15g} is too small: it counts all closed edges, and it "
+            f"takes {network.min_budget} to hold the {network.num_fixed} fixed edges and connect "
+            "the network. Raise the budget, or fix fewer edges."
+        )
+    fractional = budget != np.floor(budget)
+    if whole and fractional.any():
+        raise InputError(f"`budget` must be a whole number, but is {budget[first(fractional)]}.")
+    return budget
 
 
-def checked_start(network: Network, start: Any) -> Float[Array, "*scenarios edges"] | None:
-    if start is None:
-        return None
-    start = constant(start)
-    return edge_values(network, getattr(start, "probabilities", start), "start")
+def _checked_loads(
+    network: Network, demands: Any, aggregate: Aggregate | None
+) -> Float[Array, "*scenarios loads nodes"]:
+    if demands is None:
+        raise InputError("`demands` can be None only with `objective=Kirchhoff()`.")
+    demands = node_values(network, demands)
+    if aggregate is None:
+        on_host = is_concrete(demands) and not getattr(demands, "committed", False)
+        return (np.asarray(demands) if on_host else demands)[..., None, :]
+    if demands.ndim < 2 or demands.shape[-2] == 0:
+        raise InputError(
+            f"With an aggregate, `demands` must have shape (..., loads, {network.num_nodes}), but "
+            f"has shape {demands.shape}."
+        )
+    return demands
 
 
-def checked_chunk_size(network: Network, chunk_size: int | None, num_loads: int) -> int:
-    if chunk_size is None:
-        return default_chunk_size(network.topology, num_loads)
-    check_count(chunk_size, "chunk_size")
-    return int(chunk_size)
+def _refuse_with_kirchhoff(
+    demands: Any, aggregate: Aggregate | None, constraints: tuple[Constraint, ...]
+) -> None:
+    unsupported = {
+        "demands": demands is not None,
+        "an aggregate": aggregate is not None,
+        "LineLimits": any(isinstance(constraint, LineLimits) for constraint in constraints),
+    }
+    for name, given in unsupported.items():
+        if given:
+            raise InputError(f"The Kirchhoff objective has no demands, so doesn't support {name}.")

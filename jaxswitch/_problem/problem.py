@@ -1,21 +1,31 @@
-"""One scenario, as methods, roundings and polishes see it: vectors over the switchable edges."""
+"""One value describes a problem, from the command line to the kernel."""
 
 import dataclasses
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Shaped
+from jaxtyping import Array, Bool, Float, Int, Shaped
 
+from .._core.arrays import namespace
 from .._core.batching import over_loads
+from .._core.status import Status, first_status
 from .._graph.network import Network
-from .._linalg.operator import drops, take
-from .._linalg.pcg import Solver
+from .._grid.feeder import Feeder, Injections
+from .._linalg.operator import divide, drops, take
 from .._linalg.pseudoinverse import apply_pseudoinverse
+from .._linalg.solver import Solver
 from .aggregates import Aggregate
 from .certificate import lower_bound
-from .selection import cutoff
+from .constraints import Constraint
+from .objectives import Kirchhoff, Objective
+from .selection import cutoff, spend
+
+Probabilities = Float[Array, " switchable"]
+Choice = Bool[Array, " switchable"]
 
 
 class Point(eqx.Module):
@@ -32,7 +42,7 @@ class Point(eqx.Module):
         shares: how much each load counted.
     """
 
-    choice: Float[Array, " switchable"]
+    choice: Probabilities
     congestion: Float[Array, ""]
     gains: Float[Array, " switchable"]
     price: Float[Array, ""]
@@ -42,38 +52,110 @@ class Point(eqx.Module):
     shares: Float[Array, " loads"]
 
 
-class Problem(eqx.Module):
-    """One valid scenario.
+# An Equinox module would take ten times as long to build, and a small solve builds several.
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True, eq=False)
+class Problem:
+    """What to minimise, over which switches, and under what limits.
+
+    A step is handed one valid scenario, and works on vectors over `network.switchable`. Before
+    the pipeline maps over them, the fields in `PER_SCENARIO` may have leading axes.
 
     Attributes:
         demands: the loads that one plan must serve. Without an aggregate there is one.
-        allowance: how many of the switchable edges may be closed.
+        lower, upper: which edges must be closed, and which may be. New values compile nothing.
+        free: the switchable edges that those bounds leave a choice on. A choice is zero elsewhere.
+        allowance: how many of the free edges may be closed. It may be fractional.
+        max_closed: its whole part, which stays exact where float32 would round.
         shares: how much each load counts in gains and bounds.
+        objective: what to minimise in place of the congestion.
+        feeder, injections: if given, plans are finally judged by this feeder's AC loss.
+        fault: a `Status` code. Unless it is OK, the input was replaced by a harmless one.
     """
 
     network: Network
     demands: Float[Array, "loads nodes"]
+    lower: Bool[Array, " edges"]
+    upper: Bool[Array, " edges"]
+    free: Choice
+    num_free: Int[Array, ""]
     allowance: Float[Array, ""]
+    max_closed: Int[Array, ""]
     solver: Solver
     aggregate: Aggregate
     shares: Float[Array, " loads"]
+    objective: Objective | None
+    constraints: tuple[Constraint, ...]
+    feeder: Feeder | None
+    injections: Injections | None
+    fault: Int[Array, ""]
 
     @property
     def num_switchable(self) -> int:
-        return len(self.network.switchable)
+        return self.network.switchable.shape[-1]
 
-    def uniform(self) -> Float[Array, " switchable"]:
-        """The choice that spreads the allowance evenly."""
-        return jnp.full(self.num_switchable, self.allowance / max(self.num_switchable, 1))
+    @property
+    def minimises_congestion(self) -> bool:
+        return isinstance(self.objective, Kirchhoff | None)
 
-    def switches(self, choice: Shaped[Array, " switchable"]) -> Shaped[Array, " edges"]:
-        """A choice spread over all edges, with the fixed ones closed."""
-        closed = jnp.ones(self.network.num_edges, choice.dtype)
-        return closed.at[self.network.switchable].set(choice, unique_indices=True)
+    @property
+    def is_plain(self) -> bool:
+        """Whether it is a sum of congestions and nothing more, which swaps can price exactly."""
+        is_sum = self.aggregate.ceiling(self.shares.shape[0]) is None
+        return is_sum and self.minimises_congestion and not self.constraints
+
+    def with_bounds(self, lower: Bool[Array, " edges"], upper: Bool[Array, " edges"]) -> "Problem":
+        """Narrow the bounds, within the same budget. The upper ones must connect the network."""
+        xp = namespace(lower, upper, self.lower, self.upper, self.allowance, self.network)
+        lower = xp.asarray(self.lower) | xp.asarray(lower)
+        upper = lower | (xp.asarray(self.upper) & xp.asarray(upper))
+        free = (upper & ~lower)[xp.asarray(self.network.switchable)]
+        spent, num_free = (
+            xp.sum(lower & ~xp.asarray(self.lower), dtype="int32"),
+            free.sum(dtype="int32"),
+        )
+        left = xp.asarray(self.allowance) - spent.astype(self.allowance.dtype)
+        return dataclasses.replace(
+            self,
+            lower=lower,
+            upper=upper,
+            free=free,
+            num_free=num_free,
+            allowance=xp.clip(left, 0, num_free.astype(left.dtype)),
+            max_closed=xp.clip(xp.asarray(self.max_closed) - spent, 0, num_free),
+            fault=first_status({Status.INVALID_BUDGET: left < 0}, self.fault),
+        )
+
+    def with_shares(self, shares: Float[Array, " loads"]) -> "Problem":
+        return dataclasses.replace(self, shares=shares)
 
     def rough(self, tolerance: float | None = None) -> "Problem":
         """The same problem with cheaper solves, for searches whose outcome is checked."""
         return dataclasses.replace(self, solver=self.solver.rough(self.network.topology, tolerance))
+
+    def uniform(self) -> Probabilities:
+        """The choice that spreads the allowance evenly."""
+        return jnp.where(self.free, divide(self.allowance, self.num_free.astype(self.dtype)), 0)
+
+    def spend(self, claims: Float[Array, " switchable"]) -> Probabilities:
+        """The choice that shares out the allowance in proportion to these, and none above 1."""
+        return spend(claims, self.allowance, self.free)
+
+    @property
+    def dtype(self) -> Any:
+        return self.shares.dtype
+
+    def switchable_part(self, values: Shaped[Array, "edges *rest"]) -> Shaped[Array, "..."]:
+        if self.num_switchable == self.network.num_edges:
+            return values
+        return take(values, self.network.switchable)
+
+    def switches(self, choice: Shaped[Array, " switchable"]) -> Shaped[Array, " edges"]:
+        """A choice spread over all edges, within the bounds."""
+        if self.num_switchable < self.network.num_edges:
+            spread = jnp.zeros(self.network.num_edges, choice.dtype).at[self.network.switchable]
+            choice = spread.set(choice, unique_indices=True, wrap_negative_indices=False)
+        return jnp.where(self.lower == self.upper, self.lower, choice)
 
     def factor(
         self, choice: Shaped[Array, " switchable"]
@@ -84,9 +166,6 @@ class Problem(eqx.Module):
         islands = network.component[:, None] if network.num_components > 1 else None
         solve = self.solver(network.topology, conductances, islands)
         return lambda columns: solve(columns[..., None], None)[0][..., 0]
-
-    def with_shares(self, shares: Float[Array, " loads"]) -> "Problem":
-        return dataclasses.replace(self, shares=shares)
 
     def solve(
         self, choice: Shaped[Array, " switchable"], guess: Float[Array, "loads nodes"] | None = None
@@ -104,24 +183,42 @@ class Problem(eqx.Module):
     def drops(self, potentials: Float[Array, "loads nodes"]) -> Float[Array, "loads edges"]:
         return over_loads(partial(drops, self.network.topology), potentials)
 
+    def gains(self, potentials: Float[Array, "loads nodes"]) -> Float[Array, "loads switchable"]:
+        """w·(Ax)² on the free edges."""
+        weights, source, target = map(
+            self.switchable_part, (self.network.weights, *self.network.topology.ends)
+        )
+        falls = over_loads(lambda each: take(each, source) - take(each, target), potentials)
+        return jnp.where(self.free, weights * falls**2, 0)
+
     def evaluate(self, choice: Shaped[Array, " switchable"], near: Point | None = None) -> Point:
         """Solve for a choice that keeps the network connected, starting from a point near it."""
-        choice = choice.astype(self.demands.dtype)
+        choice = choice.astype(self.dtype)
         return self.assess(choice, self.solve(choice, None if near is None else near.potentials))
 
-    def assess(
-        self, choice: Float[Array, " switchable"], potentials: Float[Array, "loads nodes"]
-    ) -> Point:
+    def assess(self, choice: Probabilities, potentials: Float[Array, "loads nodes"]) -> Point:
         """What follows from potentials that are already known."""
-        network, shares = self.network, self.shares
-        all_gains, work = network.weights * self.drops(potentials) ** 2, self.demands * potentials
-        fixed_gains = jnp.where(network.fixed, all_gains, 0).sum(1)
-        free_gains = over_loads(lambda each: take(each, network.switchable), all_gains)
-        by_load = 2 * work.sum(1) - fixed_gains - jnp.sum(choice * free_gains, 1)
+        shares = self.shares
+        all_gains, work = (
+            self.network.weights * self.drops(potentials) ** 2,
+            self.demands * potentials,
+        )
+        fixed_gains = jnp.where(self.lower, all_gains, 0).sum(1)
+        free_gains = jnp.where(self.free, over_loads(self.switchable_part, all_gains), 0)
+        supplied, magnitude = work.sum(1), jnp.abs(work).sum(1)
+        by_load = 2 * supplied - fixed_gains - jnp.sum(choice * free_gains, 1)
 
-        gains, fixed_gain = jnp.sum(shares[:, None] * free_gains, 0), jnp.sum(shares * fixed_gains)
+        gains = jnp.sum(shares[:, None] * free_gains, 0)
         price = cutoff(gains, self.allowance)
-        bound = lower_bound(shares[:, None] * work, fixed_gain, gains, self.allowance, price)
+        supplied, magnitude, fixed = (
+            jnp.sum(shares * x) for x in (supplied, magnitude, fixed_gains)
+        )
+        terms = work.size + gains.size
+        bound = lower_bound(supplied, magnitude, fixed, gains, self.allowance, price, terms)
         return Point(
             choice, self.aggregate(by_load), gains, price, bound, potentials, by_load, shares
         )
+
+
+# Each with its rank in one scenario.
+PER_SCENARIO = {"demands": 2, "allowance": 0, "max_closed": 0, "injections": 2, "fault": 0}

@@ -2,11 +2,13 @@
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Bool, Float, Real
 
 from .._linalg.operator import divide
 
 Count = Real[Array, ""]
+Among = Bool[Array, " items"] | bool  # the items that may be chosen
 
 
 def cutoff(scores: Float[Array, " items"], count: Count) -> Float[Array, ""]:
@@ -15,45 +17,43 @@ def cutoff(scores: Float[Array, " items"], count: Count) -> Float[Array, ""]:
     return jnp.max(jnp.where(ranks <= _cutoff_rank(ranks, count), scores, 0), initial=0)
 
 
-def top(scores: Float[Array, " items"], count: Count) -> Bool[Array, " items"]:
+def top(scores: Float[Array, " items"], count: Count, among: Among = True) -> Bool[Array, " items"]:
     """A mask of exactly the `count` largest non-negative scores. Ties go to the earlier item."""
-    ranks = _ranks(scores)
+    ranks = jnp.where(among, _ranks(scores), -1)
     last = _cutoff_rank(ranks, count)
     above, tied = ranks > last, ranks == last
     return above | (tied & (jnp.cumsum(tied, dtype=jnp.int32) <= count - above.sum()))
 
 
 def top_shared(
-    scores: Float[Array, " items"], count: Count, cutoff: Float[Array, ""]
+    scores: Float[Array, " items"], count: Count, cutoff: Float[Array, ""], among: Among
 ) -> Float[Array, " items"]:
     """Like `top`, given the `cutoff`. Ties share what is left, so `count` may be fractional."""
-    ranks = _ranks(scores)
+    ranks = jnp.where(among, _ranks(scores), -1)
     last = jnp.max(jnp.where(scores <= cutoff, ranks, 0), initial=0)
     above, tied = (ranks > last).astype(scores.dtype), (ranks == last).astype(scores.dtype)
     return above + tied * jnp.minimum(divide(count - above.sum(), tied.sum()), 1)
 
 
-def spend(shares: Float[Array, " items"], count: Count) -> Float[Array, " items"]:
-    """min(1, scale · shares), with the scale that makes it sum to `count`.
+def spend(
+    claims: Float[Array, " items"], count: Count, among: Among = True
+) -> Float[Array, " items"]:
+    """min(1, scale · claims), with the scale that makes it sum to `count`.
 
     The sum is concave in the scale, so Newton's method rises to the answer and never overspends.
     """
-    # Items with no share take up, evenly, whatever the others can't.
-    shares = shares * divide(1.0, shares.max(initial=0)) + jnp.finfo(shares.dtype).eps ** 2
+    # Items with no claim take up, evenly, whatever the others can't.
+    claims = claims * divide(1.0, claims.max(initial=0)) + jnp.finfo(claims.dtype).eps ** 2
+    claims = jnp.where(among, claims, 0)
 
-    def rescale(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        scale, _, step = state
-        full = scale * shares >= 1
-        room = count - full.sum(dtype=shares.dtype)
-        return jnp.maximum(scale, divide(room, jnp.where(full, 0, shares).sum())), scale, step + 1
+    def rescale(scales: Array) -> Array:
+        full = scales[0] * claims >= 1
+        spent, unmet = jnp.stack([full.astype(claims.dtype), jnp.where(full, 0, claims)]).sum(1)
+        return jnp.stack([jnp.maximum(scales[0], divide(count - spent, unmet)), scales[0]])
 
-    def rising(state: tuple[Array, Array, Array]) -> Array:
-        scale, previous, step = state
-        return (scale > previous) & (step < 100)
-
-    scale = divide(count, shares.sum())
-    start = scale, jnp.zeros_like(scale), jnp.int32(0)
-    return jnp.minimum(jax.lax.while_loop(rising, rescale, start)[0] * shares, 1)
+    # A turn that raises the scale has filled one more item, so the loop ends.
+    start = np.array([0, -1], claims.dtype)
+    return jnp.minimum(jax.lax.while_loop(lambda at: at[0] > at[1], rescale, start)[0] * claims, 1)
 
 
 def _ranks(scores: Float[Array, " items"]) -> Array:

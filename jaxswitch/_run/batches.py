@@ -1,54 +1,43 @@
 """Work through a job's scenarios in batches of one size, so that one compilation serves all."""
 
+import contextlib
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 from jax.sharding import Mesh
-from jaxtyping import Float, Int, UInt32
 
-from .._core.batching import default_chunk_size
+from .._core.memory import check_memory
+from .._core.threads import num_workers, side_by_side
 from .._core.wording import count
-from .._graph.limits import check_memory, scenario_bytes
-from .devices import gather, on_each_device, replicate, scatter
+from .._graph.limits import default_chunk_size, scenario_bytes
+from .comparing import solve_batch
+from .devices import gather, on_own_devices, own_share
 from .job import Job
-from .kernel import Baselines, Settings, solve_batch
 from .plans import Details, Plans
-from .scenarios import Source, draw_scenarios
+from .scenarios import draw_scenarios
 
 
 class Batch(NamedTuple):
     scenarios: range
     plans: Plans
-    details: Details  # still on the devices, and padded, since few callers want them
+    details: Details  # of this host's share alone, and padded, since few callers want them
 
 
 def solve_in_batches(job: Job, mesh: Mesh, wanted: Iterable[range]) -> Iterator[Batch]:
-    size, settings = batch_size(job, mesh), replicate(mesh, _settings(job))
-    source = Source(
-        settings.network,
-        replicate(mesh, np.array(job.seed, np.uint32)),
-        vary=job.variations is not None,
-        of_feeder=job.feeder is not None,
-    )
-    num_members = 1 if job.aim.aggregate is None else len(job.load_labels)
+    size = batch_size(job, mesh)
+    batches = [range(at, min(at + size, part.stop)) for part in wanted for at in part[::size]]
 
-    def members(rows: Int[np.ndarray, " rows"]) -> UInt32[np.ndarray, "rows members"]:
-        return (rows[:, None] + np.arange(num_members)).astype(np.uint32)
+    def solve(scenarios: range) -> tuple[Plans, Details]:
+        # A short batch repeats its last scenario, to keep the shape that was compiled.
+        rows = np.minimum(np.arange(scenarios.start, scenarios.start + size), scenarios[-1])
+        with on_own_devices(mesh) as local:
+            return solve_batch(job, *draw_scenarios(job, own_share(mesh, rows)), local)
 
-    def given(rows: Int[np.ndarray, " rows"]) -> Float[np.ndarray, "rows members loads nodes"]:
-        loads = job.given(members(rows).ravel().astype(int))
-        return loads.reshape(len(rows), num_members, *loads.shape[1:])
-
-    for stretch in wanted:
-        for start in stretch[::size]:
-            scenarios = range(start, min(start + size, stretch.stop))
-            # A short batch repeats its last scenario, to keep the shape that was compiled.
-            rows = np.minimum(np.arange(start, start + size), scenarios[-1])
-            inputs = scatter(mesh, given, rows), scatter(mesh, members, rows)
-            # Drawn apart, so that scenarios with and without variations share the large program.
-            drawn = on_each_device(mesh, draw_scenarios, source, inputs)
-            plans, details = on_each_device(mesh, solve_batch, settings, drawn)
+    each = scenario_bytes(job.network.topology, len(job.load_labels)) * len(job.budgets)
+    workers = num_workers(size // mesh.size * each, len(mesh.local_devices))
+    with contextlib.closing(side_by_side(solve, batches, workers)) as solved:
+        for scenarios, (plans, details) in zip(batches, solved, strict=True):
             yield Batch(scenarios, gather(mesh, plans, len(scenarios)), details)
 
 
@@ -66,19 +55,3 @@ def batch_size(job: Job, mesh: Mesh) -> int:
         what = f"A chunk of {count(at_once, 'plan')}{loads}"
         check_memory(at_once * scenario_bytes(topology, num_loads), what)
     return each * mesh.size
-
-
-def _settings(job: Job) -> Settings:
-    network, dtype = job.network, job.network.weights.dtype
-    return Settings(
-        network=network,
-        budgets=np.array(job.usable_budgets, dtype),
-        tolerance=np.array(job.tolerance, dtype),
-        baselines=Baselines(network.backbone, np.ones(network.num_edges, bool), job.case.closed),
-        capacities=np.array(job.case.capacities, dtype) if job.has_loading else None,
-        feeder=job.feeder,
-        aim=job.aim,
-        as_in_paper=job.as_in_paper,
-        effort=job.effort,
-        chunk_size=job.chunk_size,
-    )

@@ -1,22 +1,20 @@
-"""Scenarios over devices and hosts, by JAX's own sharding. Process 0 does whatever one must do."""
+"""Scenarios over devices and hosts. Process 0 does whatever one must do."""
 
+import contextlib
 import pickle
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
-import equinox as eqx
 import jax
 import numpy as np
-from jax.experimental.multihost_utils import process_allgather
-from jax.sharding import Mesh, NamedSharding, PartitionSpec
-from jaxtyping import Array, Int, PyTree, Shaped
+from jax.sharding import Mesh
+from jaxtyping import Int
 
 from .._core.errors import InputError
 
 Value = TypeVar("Value")
 
 _AXIS = "scenarios"
-_SHARED, _SPLIT = PartitionSpec(), PartitionSpec(_AXIS)
 
 
 def scenario_mesh(devices: Sequence[jax.Device] | None, num_scenarios: int) -> Mesh:
@@ -31,53 +29,24 @@ def scenario_mesh(devices: Sequence[jax.Device] | None, num_scenarios: int) -> M
     return Mesh(np.array(devices), (_AXIS,))
 
 
-def replicate(mesh: Mesh, tree: Value) -> Value:
-    """Give every device its copy of the arrays once, rather than with each batch."""
-
-    def place(array: Array) -> Array:
-        sharding = NamedSharding(mesh, _SHARED)
-        return jax.make_array_from_callback(array.shape, sharding, np.asarray(array).__getitem__)
-
-    return jax.tree.map(lambda leaf: place(leaf) if eqx.is_array(leaf) else leaf, tree)
+def own_share(mesh: Mesh, rows: Int[np.ndarray, " rows"]) -> Int[np.ndarray, " some"]:
+    """The rows of a batch that this host's devices solve. Each host reads only those."""
+    owners = np.sort([device.process_index for device in mesh.devices.flat])
+    return rows.reshape(mesh.size, -1)[owners == jax.process_index()].ravel()
 
 
-def scatter(
-    mesh: Mesh,
-    read: Callable[[Int[np.ndarray, " some"]], Shaped[np.ndarray, "some ..."]],
-    rows: Int[np.ndarray, " rows"],
-) -> Shaped[Array, "rows ..."]:
-    """`read(rows)`, split among the devices. Each host reads only its own share."""
-    shape, sharding = (len(rows), *read(rows[:1]).shape[1:]), NamedSharding(mesh, _SPLIT)
-
-    def share(index: Any) -> np.ndarray:
-        return read(rows[index[0]])
-
-    return jax.make_array_from_callback(shape, sharding, share)
-
-
-@eqx.filter_jit
-def on_each_device(
-    mesh: Mesh, function: Callable[[Any, Any], Value], shared: PyTree, batch: PyTree[Array]
-) -> Value:
-    """`function(shared, rows)`, where each device has its own rows of the batch.
-
-    Left to the compiler, a loop over sharded rows would ask all devices, at every step, whether any
-    has a row that isn't done. Under `shard_map`, each device's loops are its own.
-    """
-    arrays, settings = eqx.partition(shared, eqx.is_array)
-    return jax.shard_map(
-        lambda arrays, rows: function(eqx.combine(arrays, settings), rows),
-        mesh=mesh,
-        in_specs=(_SHARED, _SPLIT),
-        out_specs=_SPLIT,
-        check_vma=False,  # nothing is communicated, so there is nothing for it to check
-    )(arrays, batch)
+@contextlib.contextmanager
+def on_own_devices(mesh: Mesh) -> Iterator[Mesh | None]:
+    """Yield a mesh of this host's devices, or make its only one the default."""
+    first, *others = mesh.local_devices
+    with contextlib.nullcontext() if first == jax.local_devices()[0] else jax.default_device(first):
+        yield Mesh(np.array(mesh.local_devices), (_AXIS,)) if others else None
 
 
 def gather(mesh: Mesh, tree: Value, count: int) -> Value:
-    """The first rows of arrays that are split among the devices, on every host."""
-    whole = process_allgather(tree, tiled=True) if mesh.is_multi_process else jax.device_get(tree)
-    return jax.tree.map(lambda array: array[:count], whole)
+    """The first rows of all hosts' shares, on every host."""
+    shares = from_each_host(mesh, lambda: tree)
+    return jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *shares)
 
 
 def leads(mesh: Mesh) -> bool:
@@ -88,6 +57,8 @@ def from_each_host(mesh: Mesh, task: Callable[[], Value]) -> list[Value]:
     """Run a task on every host. All learn every outcome, so that an error in one stops them all."""
     if not mesh.is_multi_process:
         return [task()]
+    from jax.experimental.multihost_utils import process_allgather
+
     outcome: Value | Exception
     try:
         outcome = task()

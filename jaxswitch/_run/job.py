@@ -3,7 +3,6 @@
 import dataclasses
 import functools
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -12,21 +11,21 @@ from .._core.errors import InputError
 from .._core.wording import named
 from .._formats.case import Case, Label
 from .._graph.network import Network
+from .._grid.feeder import Feeder
 from .._problem.aggregates import Aggregate
 from .._problem.constraints import Constraint
 from .._problem.objectives import Kirchhoff, Objective, Target
-from ..feeders import Feeder
+from .._problem.posing import pose, pose_feeder
+from .._problem.problem import Problem
+from .._solvers.calls import plan_steps
+from .._solvers.pipeline import Steps
+from .._solvers.relaxation.frank_wolfe import FrankWolfe
+from .._solvers.rounding.bernoulli import Bernoulli
 
 LOAD_FACTORS = (0.8, 1.2)
 LARGEST_INDEX = 2**32 - 1  # random keys are made from 32 bits
 
 _BLOCK_VALUES = 2**18
-
-
-class Aim(NamedTuple):
-    aggregate: Aggregate | None
-    objective: Objective | Kirchhoff | None
-    constraints: tuple[Constraint, ...]
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -36,7 +35,9 @@ class Job:
     case: Case  # its demands may be too many to hold, so they are only ever read by rows
     network: Network  # the case's, with the fixed edges and the precision asked for
     feeder: Feeder | None  # on that network, where the AC loss is wanted
-    aim: Aim
+    aggregate: Aggregate | None = None
+    objective: Objective | None = None
+    constraints: tuple[Constraint, ...] = ()
     budgets: tuple[int, ...]
     variations: int | None
     seed: int
@@ -55,6 +56,29 @@ class Job:
         if self.network.weights.dtype == np.float32:
             self._check_float32_holds_demands()
 
+    def pose(self, loads: Float[np.ndarray, "scenarios loads nodes"]) -> Problem:
+        """These scenarios, with a second axis for the budgets."""
+        if self.feeder is not None:
+            return pose_feeder(self.feeder, loads[:, None], self.constraints)
+        demands = loads if self.aggregate is None else loads[:, None]
+        return pose(
+            self.network,
+            demands if self.has_demands else None,
+            np.squeeze(self.budgets),
+            aggregate=self.aggregate,
+            objective=self.objective,
+            constraints=self.constraints,
+        )
+
+    def steps(self, problem: Problem) -> Steps:
+        if self.as_in_paper:
+            return plan_steps(problem, self.tolerance, 0, FrankWolfe(), Bernoulli())
+        return plan_steps(problem, self.tolerance, self.effort)
+
+    @property
+    def has_demands(self) -> bool:
+        return not isinstance(self.objective, Kirchhoff)
+
     @property
     def notes(self) -> tuple[str, ...]:
         varied = (
@@ -65,9 +89,9 @@ class Job:
 
     @property
     def objective_name(self) -> str:
-        if self.aim.objective is None:
+        if self.objective is None:
             return "congestion" if self.feeder is None else "loss"
-        kind = type(self.aim.objective)
+        kind = type(self.objective)
         return "gamma" if kind is Target else kind.__name__.lower()
 
     @property
@@ -76,19 +100,19 @@ class Job:
 
     @property
     def aggregate_name(self) -> str | None:
-        return None if self.aim.aggregate is None else type(self.aim.aggregate).__name__.lower()
+        return None if self.aggregate is None else type(self.aggregate).__name__.lower()
 
     @property
     def scenario_labels(self) -> Sequence[Label]:
         """What gets a plan of its own."""
-        if isinstance(self.aim.objective, Kirchhoff):
+        if not self.has_demands:
             return (self.objective_name,)
         return self._drawn_labels if self.aggregate_name is None else (self.aggregate_name,)
 
     @property
     def load_labels(self) -> Sequence[Label | None]:
         """The rows of demands that one plan serves."""
-        if self.aim.aggregate is not None:
+        if self.aggregate is not None:
             return self._drawn_labels
         return (None,) if self.feeder is None else self.case.scenario_labels
 
@@ -98,7 +122,7 @@ class Job:
 
     @property
     def has_loading(self) -> bool:
-        return self.case.capacities is not None and not isinstance(self.aim.objective, Kirchhoff)
+        return self.case.capacities is not None and self.has_demands
 
     @property
     def extras(self) -> tuple[int, ...]:

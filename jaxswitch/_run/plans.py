@@ -1,11 +1,11 @@
-"""What the compiled call returns, once it is on the host."""
+"""The plans of a batch and their figures, on the host."""
 
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Bool, Float, Int
 
-from .._core.status import Status
+from .._core.status import HAS_PLAN, USABLE, is_among
 
 
 class Readings(NamedTuple):
@@ -36,18 +36,18 @@ class Plans(NamedTuple):
 
     @property
     def usable(self) -> Bool[np.ndarray, "scenarios budgets"]:
-        return np.isin(self.status, [status for status in Status if status.usable])
+        return is_among(self.status, USABLE)
 
     @property
     def found(self) -> Bool[np.ndarray, "scenarios budgets"]:
         """Where there is a plan, if only the nearest to meeting the constraints."""
-        return self.usable | (self.status >= Status.OVERLOADED)
+        return is_among(self.status, HAS_PLAN)
 
 
 class Details(NamedTuple):
     """What only the tables need. The Kirchhoff index has none, and only a feeder has voltages."""
 
-    demands: Float[np.ndarray | Array, "scenarios loads nodes"] | None
-    potentials: Float[np.ndarray | Array, "scenarios budgets loads nodes"] | None
-    flows: Float[np.ndarray | Array, "scenarios budgets loads edges"] | None
-    voltages: Float[np.ndarray | Array, "scenarios budgets buses"] | None
+    demands: Float[np.ndarray, "scenarios loads nodes"] | None
+    potentials: Float[np.ndarray, "scenarios budgets loads nodes"] | None
+    flows: Float[np.ndarray, "scenarios budgets loads edges"] | None
+    voltages: Float[np.ndarray, "scenarios budgets buses"] | None

@@ -4,8 +4,7 @@ import contextlib
 import sys
 from collections.abc import Callable, Iterator
 
-from rich import progress
-from rich.console import Console
+from .._core.programs import announced_by
 
 
 @contextlib.contextmanager
@@ -13,10 +12,13 @@ def progress_bar(
     total: int, done: int = 0, *, wanted: bool = True
 ) -> Iterator[Callable[[int], None]]:
     """Yield a function that counts finished scenarios. Nothing is written to a file or a pipe."""
-    console = Console(file=sys.stderr)
-    if not (wanted and (console.is_jupyter or sys.stderr.isatty())):
-        yield lambda finished: None
+    if not (wanted and ("ipykernel" in sys.modules or sys.stderr.isatty())):
+        with announced_by(lambda compiling: None):
+            yield lambda finished: None
         return
+    from rich import progress
+    from rich.console import Console
+
     with progress.Progress(
         progress.SpinnerColumn("line"),
         progress.TextColumn("{task.description}"),
@@ -24,10 +26,15 @@ def progress_bar(
         progress.MofNCompleteColumn(),
         progress.TimeElapsedColumn(),
         progress.TimeRemainingColumn(),
-        console=console,
+        console=Console(file=sys.stderr),
         transient=True,
         redirect_stdout=False,
         speed_estimate_period=3600,  # a batch of a large network takes minutes
     ) as bar:
-        task = bar.add_task("Compiling and solving", total=total, completed=done)
-        yield lambda finished: bar.update(task, advance=finished, description="Solving")
+        task = bar.add_task("Solving", total=total, completed=done)
+
+        def say(compiling: bool) -> None:
+            bar.update(task, description="Compiling" if compiling else "Solving", refresh=True)
+
+        with announced_by(say):
+            yield lambda finished: bar.update(task, advance=finished)

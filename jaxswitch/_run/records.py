@@ -57,7 +57,7 @@ def plan_records(job: Job, plans: Plans) -> Iterator[tuple[int, int, dict[str, A
 def explain_violations(job: Job, plans: Plans, row: int, column: int) -> str:
     """Each constraint that a plan misses, and by how much. It is empty if there is none."""
     missed, at = [], (row, column)
-    for constraint, violation in zip(job.aim.constraints, plans.violations[at], strict=True):
+    for constraint, violation in zip(job.constraints, plans.violations[at], strict=True):
         if not violation > 0:
             continue
         match constraint:

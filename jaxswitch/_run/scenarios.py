@@ -1,60 +1,63 @@
-"""Each scenario's demands and random key."""
-
-from typing import NamedTuple
+"""Each scenario's loads and random seed. They depend on the job's seed and the index alone."""
 
 import jax
-import jax.numpy as jnp
-from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray, UInt32
+import numpy as np
+from jaxtyping import Array, Float, Int, UInt32
 
+from .._core import stages
+from .._core.arrays import group_sums
+from .._core.noise import Seed, fold_seed
 from .._graph.network import Network
-from .job import LOAD_FACTORS
-
-Scenarios = tuple[Float[Array, "scenarios loads nodes"], PRNGKeyArray]
+from .job import LOAD_FACTORS, Job
 
 
-class Source(NamedTuple):
-    network: Network
-    seed: UInt32[ArrayLike, ""]
-    vary: bool
-    of_feeder: bool
-
-
+@np.errstate(over="ignore", invalid="ignore")  # a bad scenario gets a status later
 def draw_scenarios(
-    source: Source,
-    batch: tuple[Float[Array, "scenarios members loads nodes"], UInt32[Array, "scenarios members"]],
-) -> Scenarios:
-    """Loads in the network's precision, and keys for the rounding, from demands and their indices.
+    job: Job, rows: Int[np.ndarray, " rows"]
+) -> tuple[Float[np.ndarray, "rows loads nodes"], Seed]:
+    """An aggregate makes one scenario of them all."""
+    seed = np.array([0, job.seed], np.uint32)
+    members = rows if job.aggregate is None else np.arange(len(job.load_labels))
+    loads = job.given(members)
+    if job.variations is not None:
+        draws = stages.run(_draw_factors, seed, members.astype(np.uint32), loads.shape[-1])
+        factors = np.asarray(draws)[:, None]
+        if job.feeder is None:
+            loads = _vary_load(job.network, loads, factors)
+        else:  # a load keeps its power factor, and the sources make up the rest
+            loads = loads * np.where(loads[:, :1] < 0, factors, 1)
+    if job.aggregate is not None:
+        loads = np.broadcast_to(loads[:, 0], (len(rows), len(members), loads.shape[-1]))
+    # Narrowed only now, so that both precisions solve the same scenarios.
+    return loads.astype(job.network.weights.dtype), fold_seed(seed, rows[:, None].astype(np.uint32))
 
-    A scenario has one member, unless an aggregate makes one scenario of them all.
-    """
+
+@stages.stage
+def _draw_factors(
+    seed: Seed, indices: UInt32[Array, " rows"], num_nodes: int
+) -> Float[Array, "rows nodes"]:
+    """Stored studies resume on these very numbers."""
     # JAX's other generators give a key other numbers in another batch.
-    root_key = jax.random.key(source.seed, impl="threefry2x32")
+    root_key = jax.random.wrap_key_data(seed, impl="threefry2x32")
 
-    def draw(loads: Array, index: Array) -> tuple[Array, Array]:
-        # From the seed and the index alone, so that a scenario doesn't depend on its company.
-        key, rounding_key = jax.random.split(jax.random.fold_in(root_key, index))
-        if source.vary:
-            factors = jax.random.uniform(key, loads.shape[1:], loads.dtype, *LOAD_FACTORS)
-            if source.of_feeder:  # a load keeps its power factor, and the sources make up the rest
-                loads = loads * jnp.where(loads[0] < 0, factors, 1)
-            else:
-                loads = _vary_load(source.network, loads[0], factors)[None]
-        # Narrowed only now, so that both precisions solve the same scenarios.
-        return loads.astype(source.network.weights.dtype), rounding_key
+    def draw(index: Array) -> Array:
+        key, _ = jax.random.split(jax.random.fold_in(root_key, index))
+        return jax.random.uniform(key, (num_nodes,), float, *LOAD_FACTORS)
 
-    loads, keys = jax.vmap(jax.vmap(draw))(*batch)
-    return jax.lax.collapse(loads, 1, 3), keys[:, 0]
+    return jax.vmap(draw)(indices)
 
 
 def _vary_load(
-    network: Network, demands: Float[Array, " nodes"], factors: Float[Array, " nodes"]
-) -> Float[Array, " nodes"]:
+    network: Network,
+    demands: Float[np.ndarray, "*rows nodes"],
+    factors: Float[np.ndarray, "*rows nodes"],
+) -> Float[np.ndarray, "*rows nodes"]:
     """Scale each load by a factor of its own, and each component's injections to match."""
+    component = np.asarray(network.component)
 
-    def component_total(values: Array) -> Array:
-        totals = jax.ops.segment_sum(values, network.component, network.num_components)
-        return totals[network.component]
+    def component_total(values: np.ndarray) -> np.ndarray:
+        return group_sums(values, component, network.num_components)[..., component]
 
-    load, supply = jnp.maximum(-demands, 0) * factors, jnp.maximum(demands, 0)
-    share = supply / jnp.where(supply > 0, component_total(supply), 1)
+    load, supply = np.maximum(-demands, 0) * factors, np.maximum(demands, 0)
+    share = supply / np.where(supply > 0, component_total(supply), 1)
     return share * component_total(load) - load

@@ -2,19 +2,23 @@
 
 from typing import NamedTuple
 
-import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
 
 from .._core.errors import InputError
-from .._core.status import Status
-from .._graph.network import Network, node_values
-from .._linalg.pcg import PCG, Solver
-from .._problem import diagnosis, posing
-from .._problem.aggregates import Sum
-from .relaxation.descent import Method, Progress, descend_and_record, descent_status
+from .._core.stages import stage
+from .._graph.network import Network
+from .._linalg.pcg import PCG
+from .._linalg.solver import Solver
+from .._problem import diagnosis
+from .._problem.posing import pose
+from .._problem.problem import Problem
+from .calls import checked_tolerance
+from .pipeline import Steps
+from .relaxation.descent import Method, Progress, descend_and_record
 from .relaxation.multiplicative import Multiplicative
+from .running import solve
 
 
 class History(NamedTuple):
@@ -41,35 +45,26 @@ def convergence(
     >>> print(f"from {congestion[0]:.2f} to {congestion[-1]:.2f}, and at least {bound[-1]:.2f}")
     from 1.14 to 1.01, and at least 1.00
     """
-    demands = node_values(network, demands)
-    budget = posing.checked_budget(network, budget, whole=False)
-    if demands.ndim > 1 or budget.ndim:
+    problem = pose(network, demands, budget, whole=False, solver=solver)
+    if problem.demands.ndim > 2 or problem.allowance.ndim:
         raise InputError(
             f"`convergence` follows one scenario at one budget, but `demands` has shape "
-            f"{demands.shape} and `budget` has shape {budget.shape}."
+            f"{np.shape(demands)} and `budget` has shape {np.shape(budget)}."
         )
-    tolerance = posing.checked_tolerance(tolerance)
-    record, steps, status = _follow(network, demands, budget, tolerance, method, solver)
-    diagnosis.raise_for_status(status, network, demands)
+    steps = Steps(method, checked_tolerance(problem, tolerance))
+    record, count, status = solve(_follow, problem, steps, finish=lambda outputs: outputs)
     diagnosis.raise_for_failure(status)
-    return History(*np.asarray(record)[: int(steps) + 1].T)
+    return History(*np.asarray(record)[: int(count) + 1].T)
 
 
-@eqx.filter_jit
+@stage
 def _follow(
-    network: Network,
-    demands: Float[Array, " nodes"],
-    budget: Float[Array, ""],
-    tolerance: Float[Array, ""],
-    method: Method,
-    solver: Solver,
+    problem: Problem, steps: Steps, seed: None, start: None
 ) -> tuple[Float[Array, "steps 2"], Int[Array, ""], Int[Array, ""]]:
     def write(record: Array, progress: Progress) -> Array:
         figures = jnp.stack([progress.best.congestion, progress.lower_bound])
         return record.at[progress.steps].set(figures)
 
-    problem, status = posing.pose(network, demands[None], budget, solver, Sum())
-    blank = jnp.zeros((method.max_steps + 1, 2), problem.demands.dtype)
-    progress, record = descend_and_record(problem, None, method, tolerance, write, blank)
-    status = jnp.where(status == Status.OK, descent_status(problem, progress, tolerance), status)
-    return record, progress.steps, status
+    blank = jnp.zeros((steps.method.max_steps + 1, 2), problem.dtype)
+    ended, record = descend_and_record(problem, steps.method, steps.tolerance, None, write, blank)
+    return record, ended.steps, ended.status

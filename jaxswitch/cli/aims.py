@@ -5,15 +5,16 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, DTypeLike
 
 from .._core.errors import InputError
-from .._problem.aggregates import CVaR, checked_aggregate
+from .._problem.aggregates import Aggregate, CVaR, checked_aggregate
 from .._problem.constraints import Constraint, LineLimits, MaxOperations, MinConnectivity
 from .._problem.objectives import Kirchhoff, Loading, Objective, Target
-from .._run.job import Aim
 from ..io import Case
 from .request import Minimise, Request
 
 
-def build_aim(request: Request, case: Case, dtype: DTypeLike) -> Aim:
+def build_aims(
+    request: Request, case: Case, dtype: DTypeLike
+) -> tuple[Aggregate | None, Objective | None, tuple[Constraint, ...]]:
     def placed(values: ArrayLike) -> Array:
         return jax.device_put(np.asarray(values, dtype))
 
@@ -25,7 +26,7 @@ def build_aim(request: Request, case: Case, dtype: DTypeLike) -> Aim:
             )
         return placed(case.capacities)
 
-    objective: Objective | Kirchhoff | None = None
+    objective: Objective | None = None
     match request.objective:
         case Minimise.LOADING:
             objective = Loading(capacities("--objective loading"))
@@ -49,4 +50,4 @@ def build_aim(request: Request, case: Case, dtype: DTypeLike) -> Aim:
 
     level = request.cvar_level
     aggregate = checked_aggregate(request.aggregate) if level is None else CVaR(level)
-    return Aim(aggregate, objective, tuple(constraints))
+    return aggregate, objective, tuple(constraints)

@@ -34,9 +34,9 @@ def info(network: NetworkName, demands: DemandsName = None, as_json: JsonFlag = 
     """Say what was understood from a file, and what was assumed."""
     demands_path = checked_path("--demands", demands)
     from .info import run_info
-    from .precision import float64_allowed
+    from .setting import computing
 
-    with float64_allowed():
+    with computing(keep_programs=False):
         code = run_info(network, demands_path, as_json=as_json)
     raise typer.Exit(code)
 
@@ -46,6 +46,7 @@ def info(network: NetworkName, demands: DemandsName = None, as_json: JsonFlag = 
 def solve(
     request: Request,
     *,
+    context: typer.Context,
     aggregate: Annotated[
         Combine | None, Option(help="Find one plan for all scenarios, and judge it by this.")
     ] = None,
@@ -69,9 +70,12 @@ def solve(
     folder, new_case = checked_path("--out", out), checked_path("--write-case", write_case)
     if overwrite and new_case is None:
         raise InputError("--overwrite applies to --write-case")
+    from .setting import computing
     from .solve import run_solve
 
-    raise typer.Exit(run_solve(request, out=folder, new_case=new_case, overwrite=overwrite))
+    with computing(keep_programs=context.obj):
+        code = run_solve(request, out=folder, new_case=new_case, overwrite=overwrite)
+    raise typer.Exit(code)
 
 
 @app.command(epilog="Example: jaxswitch study ieee118 --extra 17 --scenarios 10000 --out year")
@@ -79,6 +83,7 @@ def solve(
 def study(
     request: Request,
     *,
+    context: typer.Context,
     out: Annotated[
         str, Option(metavar="DIR", help="The study's folder: new, empty, or one to resume.")
     ],
@@ -105,6 +110,9 @@ def study(
         num_processes=num_processes,
         process_id=process_id,
     )
+    from .setting import computing
     from .study import run_study
 
-    raise typer.Exit(run_study(request, folder, cluster))
+    with computing(keep_programs=context.obj):
+        code = run_study(request, folder, cluster)
+    raise typer.Exit(code)

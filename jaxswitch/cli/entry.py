@@ -6,7 +6,6 @@ from collections.abc import Sequence
 import typer
 
 from .._core.errors import InputError
-from .cache import use_compilation_cache
 from .commands import app
 from .terminal import complain
 
@@ -15,13 +14,11 @@ _REFUSED = 2
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run `jaxswitch` with these arguments, or else the process's, and return its exit code."""
-    if arguments is None:  # the process is ours, and so are JAX's settings
-        use_compilation_cache()
-        arguments = sys.argv[1:]
-    arguments = list(arguments) or ["--help"]
+    keep_programs = arguments is None  # only a process of our own writes to the user's cache
+    arguments = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
     command = typer.main.get_command(app)
     try:
-        return command.main(arguments, prog_name="jaxswitch", standalone_mode=False) or 0
+        return command.main(arguments, "jaxswitch", standalone_mode=False, obj=keep_programs) or 0
     except Exception as error:
         if (message := _explain(error)) is None:
             raise

@@ -3,7 +3,7 @@
 import numpy as np
 from jaxtyping import Bool
 
-from .._core.status import Status
+from .._core.status import MISSED_CONSTRAINT, Status
 from .._core.wording import named
 from .._run.job import Job
 from .._run.plans import Plans
@@ -34,7 +34,7 @@ def explain_status(job: Job, plans: Plans, status: Status) -> str:
     if len(job.budgets) > 1:
         where += f" at {named('budget', [job.budgets[column] for column in columns])}"
     remedy = _precision_remedy(job)
-    if status >= Status.OVERLOADED:
+    if status in MISSED_CONSTRAINT:
         missed = explain_violations(job, plans, *np.argwhere(affected)[0])
         which = " for the first of these" if affected.sum() > 1 else ""
         remedy = f" In the nearest plan{which}, {missed}. --json or --out gives that plan."
@@ -61,7 +61,7 @@ def explain_study_failures(job: Job, summary: Summary) -> list[str]:
                 continue
             status = Status[cause]
             nearest = " The table has the nearest plan, and what it misses."
-            remedy = nearest if status >= Status.OVERLOADED else _precision_remedy(job)
+            remedy = nearest if status in MISSED_CONSTRAINT else _precision_remedy(job)
             messages[cause] = f"{cause} in {where}: {_CAUSES.get(status, status.message)}{remedy}"
     return list(messages.values())
 

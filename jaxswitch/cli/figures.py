@@ -7,7 +7,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 from jaxtyping import Float
 
@@ -70,9 +69,8 @@ def solve_panels(job: Job, plans: Plans, first: Details) -> list[Panel]:
     """The first scenario in detail, and the others in sum. All but a sweep show the last budget."""
     panels, usable = [], plans.usable
     if usable[0, -1]:
-        first = jax.device_get(first)
         panels.append(_network(job, plans, first))
-        is_plain = job.aim.objective is None and len(job.load_labels) == 1
+        is_plain = job.objective is None and len(job.load_labels) == 1
         if is_plain and first.demands is not None:
             panels.append(_convergence(job, first.demands[0, 0]))
     # A mean is over the same scenarios at every budget that has a plan.
@@ -104,7 +102,7 @@ def study_panels(job: Job, summary: Summary) -> list[Panel]:
 def _network(job: Job, plans: Plans, first: Details) -> Panel:
     case = job.case
     # Of several loads, a feeder's first is its active power. An aggregate has no one flow.
-    flows = None if first.flows is None or job.aim.aggregate else first.flows[0, -1, 0]
+    flows = None if first.flows is None or job.aggregate else first.flows[0, -1, 0]
     nodes, edges = (
         list(map(without_controls, each)) for each in (case.node_labels, case.edge_labels)
     )

@@ -71,7 +71,8 @@ def _check_replaceable(folder: Path, inputs: Sequence[Path]) -> None:
 def _is_our_table(path: Path, header: tuple[str, ...]) -> bool:
     if not path.is_file():
         return False
-    expected = ",".join((_VERSION_COLUMN, *header))
     # Opened for update, to learn now if it is read-only or locked by a spreadsheet.
     with open(path, "r+", encoding=_ENCODING, errors="replace") as file:
-        return file.readline(len(expected) + 1).rstrip("\n") == expected
+        first, *columns = file.readline(4096).rstrip("\n").split(",")
+    # An earlier release wrote fewer columns. One that we never write is the user's own work.
+    return first == _VERSION_COLUMN and bool(columns) and set(columns) <= set(header)

@@ -37,7 +37,7 @@ def study_report(job: Job, summary: Summary, mesh: Mesh, seconds: float) -> str:
         }
 
     findings = {
-        "notes": job.notes,
+        "notes": summary.notes,
         "num_scenarios": summary.num_scenarios,
         "edges": job.case.edge_labels,
         "budgets": [_all_finite(at_budget(plans)) for plans in summary.budgets],

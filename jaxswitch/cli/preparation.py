@@ -12,12 +12,11 @@ from .._core.wording import count, named
 from .._formats.locating import locate
 from .._graph.network import Network, heaviest_spanning_forest
 from .._run.job import Job
-from ..adapters import feeder_from_pandapower
 from ..feeders import Feeder, read_feeder
 from ..io import Case, CaseWarning, read
 from ..io.foreign import load_pandapower
 from ..io.reading import is_matpower_case
-from .aims import build_aim
+from .aims import build_aims
 from .request import Fixed, Method, Minimise, Mismatch, Request
 
 _CERTIFICATE = (
@@ -37,7 +36,7 @@ def prepare_job(request: Request) -> Job:
     dtype = network.weights.dtype
     if feeder is not None:
         feeder = jax.tree.map(
-            lambda array: array.astype(dtype) if array.dtype.kind == "f" else array,
+            lambda array: np.asarray(array, dtype) if array.dtype.kind == "f" else array,
             feeder.with_fixed(fixed),
         )
 
@@ -58,11 +57,14 @@ def prepare_job(request: Request) -> Job:
             edges = named("edge", [case.edge_labels[edge] for edge in unseen])
             notes.append(f"The loading of {edges} is unknown, and is neither shown nor limited.")
 
+    aggregate, objective, constraints = build_aims(request, case, dtype)
     return Job(
         case=case,
         network=network,
         feeder=feeder,
-        aim=build_aim(request, case, dtype),
+        aggregate=aggregate,
+        objective=objective,
+        constraints=constraints,
         budgets=_budgets(request, network),
         variations=request.variations,
         seed=request.seed,
@@ -85,6 +87,8 @@ def _read(request: Request) -> tuple[Case, Feeder | None]:
         )
         if not is_pandapower:
             return read_feeder(request.network)
+        from ..adapters.pandapower.cases import feeder_from_pandapower
+
         case, feeder = feeder_from_pandapower(load_pandapower(path))
         return dataclasses.replace(case, name=path.stem), feeder
     case = read(

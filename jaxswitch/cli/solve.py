@@ -9,8 +9,8 @@ import numpy as np
 from jax.sharding import Mesh
 
 from .._core.errors import InputError
+from .._core.memory import check_memory
 from .._formats.matpower.writing import check_destination
-from .._graph.limits import check_memory
 from .._run.batches import solve_in_batches
 from .._run.devices import scenario_mesh
 from .._run.job import Job
@@ -18,10 +18,8 @@ from .._run.plans import Details, Plans
 from .._run.progress import progress_bar
 from ..io import write_matpower
 from .failures import all_notes, explain_failures
-from .figures import check_figure, save_figure, solve_panels
 from .folder import AppendRows, results_folder
 from .json_report import solve_report
-from .precision import float64_allowed
 from .preparation import prepare_job
 from .request import Request
 from .summary import print_summary
@@ -29,11 +27,13 @@ from .tables import batch_rows, note_rows
 from .terminal import exit_code
 
 
-@float64_allowed()
 def run_solve(request: Request, *, out: Path | None, new_case: Path | None, overwrite: bool) -> int:
     """Do what was asked, and return the exit code."""
     started = time.perf_counter()
-    check_figure(request.plot, out)
+    if request.plot is not None:
+        from . import figures
+
+        figures.check_figure(request.plot, out)
     job = prepare_job(request)
     _check_number_of_plans(job, only_one=new_case is not None)
     mesh = scenario_mesh(None, len(job.scenario_labels))
@@ -58,7 +58,7 @@ def run_solve(request: Request, *, out: Path | None, new_case: Path | None, over
             write_matpower(job.case, plans.closed[0, 0], new_case, overwrite=overwrite)
     code = exit_code(failures)
     if request.plot is not None:
-        save_figure(request.plot, solve_panels(job, plans, first))
+        figures.save_figure(request.plot, figures.solve_panels(job, plans, first))
     return code
 
 

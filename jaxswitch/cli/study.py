@@ -15,14 +15,12 @@ from ..study.running import run_job
 from .failures import explain_study_failures
 from .figures import check_figure, save_figure, study_panels
 from .json_report import study_report
-from .precision import float64_allowed
 from .preparation import prepare_job
 from .request import Cluster, Request
 from .study_summary import print_study_summary
 from .terminal import SCENARIO_FAILED, exit_code, stdout_to_stderr
 
 
-@float64_allowed()
 def run_study(request: Request, folder: Path, cluster: Cluster) -> int:
     """Do what was asked, and return the exit code."""
     started = time.perf_counter()

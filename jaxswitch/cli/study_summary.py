@@ -36,7 +36,7 @@ def _opening_lines(job: Job, summary: Summary) -> Iterator[Line]:
     where = f" at budget {last.budget:,}" if len(summary.budgets) > 1 else ""
     left_out = ". Those without a plan are in no figure" * (last.num_plans < summary.num_scenarios)
     yield "Scenarios", f"{summary.num_scenarios:,}: {statuses}{where}{left_out}"
-    for note in job.notes:
+    for note in summary.notes:
         yield "Note", note
 
 

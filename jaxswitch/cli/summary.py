@@ -43,8 +43,8 @@ def _opening_lines(job: Job, plans: Plans) -> Iterator[Line]:
         yield "Scenarios", f"{total:,}{left_out}"
     if (aggregate := job.aggregate_name) is not None:
         judge = f"their {aggregate}"
-        if type(job.aim.aggregate) is CVaR:
-            judge = f"the mean of their worst {100 * (1 - job.aim.aggregate.level):.6g}%"
+        if type(job.aggregate) is CVaR:
+            judge = f"the mean of their worst {100 * (1 - job.aggregate.level):.6g}%"
         yield "Aggregate", f"one plan for {count(len(job.load_labels), 'scenario')}, by {judge}"
     for note in all_notes(job, plans):
         yield "Note", note

@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-import jax
 import numpy as np
 
 from .._formats.case import Label
@@ -55,7 +54,6 @@ def note_rows(notes: Iterable[str]) -> dict[str, Iterable[Row]]:
 def batch_rows(job: Job, batch: Batch) -> dict[str, Iterable[Row]]:
     names = [as_cell(job.scenario_labels[scenario]) for scenario in batch.scenarios]
     records = plan_records(job, batch.plans)
-    batch = batch._replace(details=jax.device_get(batch.details))
     return {
         "plans.csv": (
             (names[row], *(as_cell(finite(value)) for value in record.values()))
@@ -71,7 +69,7 @@ def _switch_rows(job: Job, batch: Batch, names: list[Label | None]) -> Iterator[
     edges = [
         (as_cell(label), *map(as_cell, ends), int(fixed))
         for label, ends, fixed in zip(
-            case.edge_labels, case.edge_ends, job.network.fixed.tolist(), strict=True
+            case.edge_labels, case.edge_ends, np.asarray(job.network.fixed).tolist(), strict=True
         )
     ]
     flows = batch.details.flows

@@ -8,9 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
 
+from .._core.arrays import float_array, is_concrete
 from .._core.errors import InputError
 from .._core.validation import first
-from .._graph.network import float_array, is_concrete
 from .checks import check_places, checked_length
 from .geometry import distances
 

@@ -7,10 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import ArrayLike, Float, Int
 
+from .._core.arrays import is_concrete
 from .._core.errors import InputError
 from .._core.validation import real_array
 from .._graph.forests import label_components
-from .._graph.network import is_concrete
 from .candidates import Candidates
 from .checks import check_places, checked_length
 from .connecting import shortest_links

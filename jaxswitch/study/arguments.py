@@ -2,7 +2,6 @@
 
 import dataclasses
 import os
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +12,11 @@ from .._core.errors import InputError
 from .._formats.case import Case
 from .._formats.tables.frame import is_frame
 from .._graph.network import Network
-from .._problem import diagnosis, posing
+from .._problem import posing
 from .._problem.constraints import Constraint, LineLimits, MaxOperations
-from .._problem.objectives import Loading, Objective
-from .._run.job import LARGEST_INDEX, Aim
+from .._problem.objectives import Kirchhoff, Loading, Objective
+from .._run.job import LARGEST_INDEX
+from .._solvers.calls import checked_number
 from ..io.reading import with_demands
 
 
@@ -55,28 +55,27 @@ def checked_network(case: Case, fixed: Any) -> Network:
     return case.network.with_fixed(mask | case.fused)
 
 
-def checked_aim(objective: Any, constraints: Any) -> Aim:
-    if not isinstance(objective, Objective | None):
+def checked_objective(objective: Any) -> Objective | None:
+    if isinstance(objective, Kirchhoff) or not isinstance(objective, Objective | None):
         raise InputError(
             f"A study's `objective` must be an `Objective` on demands, but is {objective!r}."
         )
-    constraints = tuple(constraints) if isinstance(constraints, Sequence) else (constraints,)
-    if not all(isinstance(constraint, Constraint) for constraint in constraints):
-        raise InputError(f"`constraints` must be a list of `Constraint`s, but is {constraints!r}.")
-    return Aim(None, objective, constraints)
+    return objective
 
 
-def with_limits_of(aim: Aim, case: Case) -> Case:
+def with_limits_of(
+    objective: Objective | None, constraints: tuple[Constraint, ...], case: Case
+) -> Case:
     """Report loadings and operations against the capacities and the switches that were aimed at."""
     capacities, closed = case.capacities, case.closed
-    if isinstance(aim.objective, Loading):
-        capacities = np.asarray(aim.objective.capacities)
-    limits = [each.capacities for each in aim.constraints if isinstance(each, LineLimits)]
+    if isinstance(objective, Loading):
+        capacities = np.asarray(objective.capacities)
+    limits = [each.capacities for each in constraints if isinstance(each, LineLimits)]
     if limits:
         capacities = np.min(limits, axis=0)
     if capacities is not None:
         validation.check_one_per_edge(capacities, "capacities", case.network.num_edges)
-    for constraint in aim.constraints:
+    for constraint in constraints:
         if isinstance(constraint, MaxOperations):
             closed = validation.edge_mask(constraint.today, "today", case.network.num_edges)
     return dataclasses.replace(case, capacities=capacities, closed=closed)
@@ -86,7 +85,7 @@ def checked_budgets(network: Network, budget: Any) -> tuple[int, ...]:
     budgets = validation.real_array(budget, "budget")
     if budgets.ndim > 1 or budgets.size == 0 or np.any(budgets >= 10**15):
         raise InputError(f"`budget` must be a count of edges or a list of them, but is {budget!r}.")
-    diagnosis.check_budget(network, budgets, whole=True)
+    posing.checked_budget(network, budgets, whole=True)
     return tuple(np.unique(budgets).astype(int).tolist())
 
 
@@ -98,7 +97,7 @@ def checked_count(value: Any, name: str, least: int = 1) -> int:
 
 
 def checked_tolerance(tolerance: Any) -> float:
-    posing.checked_tolerance(tolerance)
+    checked_number(tolerance, "tolerance")
     return float(tolerance)
 
 

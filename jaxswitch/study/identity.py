@@ -3,20 +3,23 @@
 import dataclasses
 import hashlib
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import equinox as eqx
 import jax
 import numpy as np
 
-from .. import __version__
 from .._core.errors import InputError
+from .._linalg.pcg import PCG
 from .._run.job import Job
 
 Identity = Mapping[str, Any]
 
+FORMAT_1_VERSION = "version of jaxswitch"
+
 _DIGEST = "sha256:"
+_COMPUTED = "what the objective and constraints compute"
 
 
 def identify(job: Job) -> Identity:
@@ -35,8 +38,9 @@ def identify(job: Job) -> Identity:
         "scenario labels": digest([tuple(case.scenario_labels)]),
         "variations": job.variations,
         "budgets": list(job.budgets),
-        "objective": digest([job.aim.objective]),
-        "constraints": digest(job.aim.constraints),
+        "objective": digest([job.objective], _without_name),
+        "constraints": digest(job.constraints, _without_name),
+        _COMPUTED: _probe(job),
         "method": job.method_name,
         "effort": job.effort,
         "tolerance": job.tolerance,
@@ -46,26 +50,65 @@ def identify(job: Job) -> Identity:
         "JAX's random numbers": digest(
             [jax.random.uniform(jax.random.key(0, impl="threefry2x32"), (2,))]
         ),
-        "version of jaxswitch": __version__,
     }
+
+
+def as_in_format_1(job: Job, identity: Identity, version: str) -> Identity:
+    """Format 1 knew an objective or a constraint by its class's name, and recorded one version."""
+    named = {"objective": digest([job.objective]), "constraints": digest(job.constraints)}
+    kept = {name: value for name, value in identity.items() if name != _COMPUTED}
+    return kept | named | {FORMAT_1_VERSION: version}
 
 
 def differences(old: Identity, new: Identity) -> str:
     """`demands, seed (0, not 1)`. It is empty if there are none."""
 
+    def is_same(name: str) -> bool:
+        was, now = old.get(name), new.get(name)
+        if name == _COMPUTED and was and now and len(was) == len(now):
+            return np.allclose(np.array(was, float), np.array(now, float), 1e-4, 0, equal_nan=True)
+        return was == now
+
     def describe(name: str) -> str:
-        is_opaque = str(old.get(name)).startswith(_DIGEST)
+        is_opaque = name == _COMPUTED or str(old.get(name)).startswith(_DIGEST)
         return name if is_opaque else f"{name} ({old.get(name)}, not {new.get(name)})"
 
-    return ", ".join(describe(name) for name in {**old, **new} if old.get(name) != new.get(name))
+    return ", ".join(describe(name) for name in {**old, **new} if not is_same(name))
 
 
-def digest(values: Iterable[Any]) -> str:
+def digest(values: Iterable[Any], spell_out: Callable[[Any], Any] | None = None) -> str:
     """Of arrays, modules and whatever JSON holds. It is the same on any machine."""
     total = hashlib.sha256()
     for value in values:
-        total.update(json.dumps([value], default=_spell_out).encode())
+        total.update(json.dumps([value], default=spell_out or _spell_out).encode())
     return _DIGEST + total.hexdigest()
+
+
+def _probe(job: Job) -> list[str]:
+    """A class may be renamed, so it is known by its settings and by what it gives on set inputs."""
+    network, random = job.network, np.random.RandomState(0)  # whose numbers NumPy never changes
+    shape, dtype = (1, network.num_edges), network.weights.dtype
+    figures = []
+    if job.objective is not None:
+        figures.append(
+            np.asarray(job.objective.target_weights(network), float) @ random.rand(shape[1])
+        )
+    for constraint in job.constraints:
+        figures.append(constraint.status)
+        if not type(constraint).__module__.startswith("jaxswitch."):
+            for scale in (1e-3, 1, 1e3):
+                switches, flows = (
+                    random.uniform(0.1, 1, shape[1]),
+                    scale * random.normal(size=shape),
+                )
+                arrays = (jax.numpy.asarray(each, dtype) for each in (switches, flows))
+                figures.append(constraint.violation(network, *arrays, PCG()))
+    return [f"{float(figure):.8g}" for figure in figures]  # as text, since JSON has no infinity
+
+
+def _without_name(value: Any) -> Any:
+    spelt = _spell_out(value)
+    return spelt[1] if dataclasses.is_dataclass(value) else spelt
 
 
 def _spell_out(value: Any) -> Any:

@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 from .._core.extras import require
 from .._core.wording import refusal
 from .files import visible_files
-from .identity import Identity, digest
+from .identity import FORMAT_1_VERSION, Identity, digest
 
-FORMAT = 1
+FORMAT = 2
 MANIFEST, EDGES, PLANS = "study.json", "edges.parquet", "plans"
 
+_TABLE_FORMAT = b"1"  # the tables are the same in both formats
 _VERSION_KEY = "jaxswitch_study_format"
 _PART = re.compile(r"([0-9]{10})-([0-9]{10})\.parquet")
 _DELETE = "delete this file, and run the study again to replace it"
@@ -27,12 +28,26 @@ class Manifest(NamedTuple):
     budgets: list[int]
     notes: list[str]
     identity: Identity
+    versions: list[str]  # of jaxswitch, that have written to the study
+
+    @property
+    def is_of_feeder(self) -> bool:
+        """A user's own objective may be called "loss" too."""
+        return self.objective == "loss" and self.identity["objective"] == digest([None])
+
+    @property
+    def all_notes(self) -> list[str]:
+        made = (
+            f"This study was made by versions {' and '.join(self.versions)} of jaxswitch. Each "
+            "plan and bound holds, but the versions may find different plans for one scenario."
+        )
+        return self.notes + [made] * (len(self.versions) > 1)
 
     @property
     def stamp(self) -> dict[bytes, bytes]:
         """The metadata of every table, which ties it to this study."""
         study = digest(sorted(self.identity.items()))
-        return {_VERSION_KEY.encode(): b"%d" % FORMAT, b"jaxswitch_study": study.encode()}
+        return {_VERSION_KEY.encode(): _TABLE_FORMAT, b"jaxswitch_study": study.encode()}
 
     def as_bytes(self) -> bytes:
         return json.dumps({_VERSION_KEY: FORMAT, **self._asdict()}, indent=2).encode()
@@ -44,12 +59,15 @@ def read_manifest(folder: Path) -> Manifest:
         raise refusal(folder, f"this is not a study's folder: it has no {MANIFEST}")
     try:
         fields = json.loads(path.read_bytes())
-        if (version := fields.pop(_VERSION_KEY)) == FORMAT:
+        if (version := fields.pop(_VERSION_KEY)) == 1:
+            return Manifest(**fields, versions=[fields["identity"][FORMAT_1_VERSION]])
+        if version == FORMAT:
             return Manifest(**fields)
     except (ValueError, KeyError, TypeError, AttributeError):
         raise refusal(path, "this file is damaged, or was not written by a study") from None
     raise refusal(
-        path, f"this study has format {version}, and we read format {FORMAT}; upgrade jaxswitch"
+        path,
+        f"this study has format {version}, and we read up to format {FORMAT}; upgrade jaxswitch",
     )
 
 

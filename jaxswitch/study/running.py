@@ -16,6 +16,7 @@ from .._formats.case import Case
 from .._graph.network import Network
 from .._problem.constraints import Constraint
 from .._problem.objectives import Objective
+from .._problem.posing import checked_constraints
 from .._run.batches import batch_size, solve_in_batches
 from .._run.devices import from_each_host, from_leader, leads, scenario_mesh
 from .._run.job import Job
@@ -66,13 +67,17 @@ def run(
         OSError: the folder can't be written. What was saved is kept.
     """
     case = arguments.checked_case(case, demands)
-    aim = arguments.checked_aim(objective, constraints)
+    objective, constraints = (
+        arguments.checked_objective(objective),
+        checked_constraints(constraints),
+    )
     network = arguments.checked_network(case, fixed)
     job = Job(
-        case=arguments.with_limits_of(aim, case),
+        case=arguments.with_limits_of(objective, constraints, case),
         network=network,
         feeder=None,
-        aim=aim,
+        objective=objective,
+        constraints=constraints,
         budgets=arguments.checked_budgets(network, budget),
         variations=None
         if variations is None

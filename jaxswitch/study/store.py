@@ -6,13 +6,15 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
+import jaxswitch
+
 from .._core.extras import require
 from .._core.wording import refusal
 from .._run.batches import Batch
 from .._run.job import Job
 from . import layout
 from .files import locked, visible_files, write_whole
-from .identity import Identity, differences
+from .identity import FORMAT_1_VERSION, Identity, as_in_format_1, differences
 from .layout import Manifest, Table
 from .tables import Tables
 
@@ -25,7 +27,7 @@ class Store:
     """Once `open`, it takes batches in rising order. Closing saves those that it still holds."""
 
     def __init__(self, folder: Path, job: Job, identity: Identity) -> None:
-        self._folder, self._tables = folder, Tables(job)
+        self._folder, self._job, self._tables = folder, job, Tables(job)
         self._manifest = Manifest(
             name=job.case.name,
             objective=job.objective_name,
@@ -33,6 +35,7 @@ class Store:
             budgets=list(job.budgets),
             notes=list(job.notes),
             identity=identity,
+            versions=[],
         )
         self._lock = contextlib.ExitStack()
         self._held: list[tuple[range, Table]] = []
@@ -40,15 +43,15 @@ class Store:
 
     def open(self) -> list[range]:
         """Begin the study or take it up again, and return the scenarios that are left."""
-        folder, manifest = self._folder, self._manifest
+        folder = self._folder
         self._check_folder()  # before the lock, which would litter a stranger's folder
         with self._writing():
             folder.mkdir(parents=True, exist_ok=True)
             self._lock.enter_context(locked(folder))
-            self._check_folder()  # another run may have begun and ended since
-            # The manifest comes first: it marks whatever follows as ours.
+            # Another run may have begun and ended since. The stored manifest stamps all tables.
+            self._manifest = manifest = self._check_folder() or self._manifest
             if not (folder / layout.MANIFEST).exists():
-                write_whole(folder / layout.MANIFEST, manifest.as_bytes())
+                self._sign()  # first, as it marks whatever follows as ours
             if not (folder / layout.EDGES).exists():
                 self._write(folder / layout.EDGES, self._tables.edges())
             (folder / layout.PLANS).mkdir(exist_ok=True)
@@ -79,28 +82,41 @@ class Store:
             scenarios, tables = zip(*held, strict=True)
             path = layout.part_path(self._folder, range(scenarios[0].start, scenarios[-1].stop))
             with self._writing():
+                self._sign()
                 self._write(path, require("pyarrow", "study").concat_tables(tables))
 
     def close(self) -> None:
         with self._lock:
             self.save()
 
-    def _check_folder(self) -> None:
+    def _sign(self) -> None:
+        """Record this version of jaxswitch among those that made the study."""
+        if jaxswitch.__version__ not in (versions := self._manifest.versions):
+            signed = self._manifest._replace(versions=[*versions, jaxswitch.__version__])
+            write_whole(self._folder / layout.MANIFEST, signed.as_bytes())
+            self._manifest = signed
+
+    def _check_folder(self) -> Manifest | None:
+        """The manifest of this same study, if it was begun here."""
         folder = self._folder
         if folder.exists() and not folder.is_dir():
             raise refusal(folder, "a study needs a folder, but this is a file")
         if not visible_files(folder):
-            return
+            return None
         if not (folder / layout.MANIFEST).exists():
             raise refusal(
                 folder, "this holds other files, and no study; choose a new or empty folder"
             )
-        if changed := differences(layout.read_manifest(folder).identity, self._manifest.identity):
+        stored, identity = layout.read_manifest(folder), self._manifest.identity
+        if version := stored.identity.get(FORMAT_1_VERSION):
+            identity = as_in_format_1(self._job, identity, version)
+        if changed := differences(stored.identity, identity):
             raise refusal(
                 folder,
                 f"the study here differs in: {changed}. Give the same inputs to resume it, or "
                 "choose another folder",
             )
+        return stored
 
     def _write(self, path: Path, table: Table) -> None:
         content, stamped = io.BytesIO(), table.replace_schema_metadata(self._manifest.stamp)

@@ -105,7 +105,7 @@ def load(folder: str | os.PathLike[str]) -> Summary:
     manifest = layout.read_manifest(folder)
     edges = layout.read_table(folder / layout.EDGES, manifest)
     parts = layout.find_parts(folder, manifest)
-    tallies = [_Tally(budget, edges, manifest.objective == "loss") for budget in manifest.budgets]
+    tallies = [_Tally(budget, edges, manifest.is_of_feeder) for budget in manifest.budgets]
     for part in parts:
         table = layout.read_part(folder, manifest, part)
         for column, tally in enumerate(tallies):
@@ -113,7 +113,7 @@ def load(folder: str | os.PathLike[str]) -> Summary:
     return Summary(
         name=manifest.name,
         objective=manifest.objective,
-        notes=tuple(manifest.notes),
+        notes=tuple(manifest.all_notes),
         num_scenarios=manifest.num_scenarios,
         num_finished=sum(map(len, parts)),
         edge_labels=tuple(edges["edge"].to_pylist()),

@@ -5,7 +5,8 @@ from jaxtyping import Array, ArrayLike, Float
 
 from .._graph.network import Network, edge_values
 from .._linalg.operator import outflows
-from .._linalg.pcg import PCG, Solver
+from .._linalg.pcg import PCG
+from .._linalg.solver import Solver
 from .._problem.congestion import solve_laplacian
 from .arguments import checked_demands, checked_switches
 from .resistance import effective_resistances

@@ -6,10 +6,12 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool, Float
 
+from .._core.arrays import float_array
 from .._core.errors import InputError
-from .._graph.network import Network, float_array
+from .._graph.network import Network
 from .._linalg.operator import divide
-from .._linalg.pcg import PCG, Solver
+from .._linalg.pcg import PCG
+from .._linalg.solver import Solver
 from .._linalg.spectrum import second_eigenvalue
 from .._problem.congestion import solve_laplacian
 from .._problem.posing import checked_budget

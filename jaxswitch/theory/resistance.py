@@ -7,13 +7,15 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 
-from .._core.batching import default_chunk_size, map_chunks
+from .._core.batching import map_chunks
 from .._core.errors import InputError
 from .._core.validation import check_count
+from .._graph.limits import default_chunk_size
 from .._graph.network import Network
 from .._linalg.islands import find_islands
 from .._linalg.operator import outflows
-from .._linalg.pcg import PCG, Solver
+from .._linalg.pcg import PCG
+from .._linalg.solver import Solver
 from .._problem.congestion import solve_scenario
 from .arguments import checked_switches
 

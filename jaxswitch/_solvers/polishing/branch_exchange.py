@@ -1,61 +1,63 @@
 """Branch exchange on the AC loss: close an open edge, and open another on its loop."""
 
-from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Bool
 
 from ..._core.batching import choose
-from ..._grid.feeder import Feeder
-from ..._grid.sweep import Branches, PowerFlow
-from ..._problem.goal import Merit
+from ..._core.stages import stage
+from ..._grid.sweep import Branches, sweep
+from ..._problem.judging import Merit, violations
+from ..._problem.problem import Choice, Problem
 
 _SWEPT_NEIGHBOURS = 8
 
 
-class Candidate(NamedTuple):
+class _Candidate(NamedTuple):
     closed: Bool[Array, " edges"]
     merit: Merit
-    violations: Float[Array, " constraints"]
-    state: PowerFlow
     branches: Branches
 
 
-Judge = Callable[[Bool[Array, " edges"]], Candidate]
-
-
-def best_of(candidates: Candidate) -> Candidate:
-    """The first, where none is better."""
-    index = candidates.merit.best()
-    return jax.tree.map(lambda field: field[index], candidates)
-
-
-def exchange_branches(feeder: Feeder, judge: Judge, start: Candidate) -> Candidate:
+@stage
+def exchange_branches(problem: Problem, choice: Choice) -> Choice:
     """Move to the best of the most promising neighbours, for as long as it is better."""
+    feeder: Any = problem.feeder
     if feeder.network.num_edges == feeder.num_closed:
-        return start
+        return choice
 
-    def step(state: tuple[Candidate, Array, Array]) -> tuple[Candidate, Array, Array]:
-        current, _, count = state
-        rival = best_of(jax.vmap(judge)(_neighbours(feeder, current.closed, current.branches)))
-        better = rival.merit.beats(current.merit)
-        return choose(better, rival, current), better, count + 1
+    def judge(closed: Bool[Array, " edges"]) -> _Candidate:
+        state, branches = sweep(feeder, closed, problem.injections)  # type: ignore[arg-type]
+        missed = violations(problem, closed.astype(problem.dtype), state.flows[None])
+        return _Candidate(
+            closed, Merit(missed.sum(), state.loss_kw).only_if(state.converged), branches
+        )
 
-    return jax.lax.while_loop(
-        lambda state: state[1] & (state[2] < feeder.network.num_edges),
-        step,
-        (start, start.state.radial, jnp.int32(0)),
-    )[0]
+    # The start is the first step's neighbourhood, so that the sweep is compiled only once.
+    def step(state: tuple[Array, ...]) -> tuple[Any, ...]:
+        closed, merit, neighbours, _, count = state
+        judged = jax.vmap(judge)(neighbours)
+        rival = jax.tree.map(lambda field: field[judged.merit.best()], judged)
+        better = rival.merit.beats(merit) | (count == 0)  # type: ignore[arg-type]
+        onward = _neighbours(problem, rival.closed, rival.branches)
+        return *choose(better, rival[:2], (closed, merit)), onward, better, count + 1
+
+    start = problem.switches(choice)
+    neighbours = jnp.broadcast_to(start, (_SWEPT_NEIGHBOURS, len(start)))
+    state: Any = start, Merit.worst(problem.dtype), neighbours, jnp.array(True), jnp.int32(0)
+    closed, *_ = jax.lax.while_loop(lambda at: at[3] & (at[4] <= len(start)), step, state)
+    return problem.free & problem.switchable_part(closed)
 
 
 def _neighbours(
-    feeder: Feeder, closed: Bool[Array, " edges"], branches: Branches
+    problem: Problem, closed: Bool[Array, " edges"], branches: Branches
 ) -> Bool[Array, "neighbours edges"]:
     """The exchanges that would save most if every load kept drawing its present current."""
+    feeder: Any = problem.feeder
     trees, resistances, currents = branches
-    movable = (trees.edge >= 0) & ~feeder.network.fixed[trees.edge]
+    movable = (trees.edge >= 0) & ~problem.lower[trees.edge]
 
     def price(tie: Array) -> tuple[Array, Array]:
         ends = jnp.zeros_like(resistances).at[feeder.from_bus[tie]].add(1)
@@ -65,7 +67,7 @@ def _neighbours(
         around = feeder.resistance[tie] + jnp.sum(resistances * loop**2)
         change = around * jnp.abs(circulating) ** 2 + 2 * jnp.real(jnp.conj(circulating) * drop)
         # An exchange that moves no current changes nothing, and would crowd out the others.
-        change = jnp.where(movable & (circulating != 0), change, jnp.inf)
+        change = jnp.where(movable & problem.upper[tie] & (circulating != 0), change, jnp.inf)
         first = change.argmin()
         others = change.at[first].set(jnp.inf)
         return jnp.stack([change[first], others.min()]), jnp.stack([first, others.argmin()])
@@ -77,4 +79,4 @@ def _neighbours(
         plan = closed.at[ties[index // 2]].set(True).at[trees.edge[buses[index]]].set(False)
         return jnp.where(jnp.isfinite(changes[index]), plan, closed)
 
-    return jax.vmap(exchanged)(jnp.argsort(changes)[:_SWEPT_NEIGHBOURS])
+    return jax.vmap(exchanged)(jnp.resize(jnp.argsort(changes), _SWEPT_NEIGHBOURS))

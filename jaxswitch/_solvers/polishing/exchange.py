@@ -5,12 +5,14 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, PRNGKeyArray
 
+from ..._core import noise
 from ..._core.batching import choose, one_at_a_time_on_cpu
 from ..._core.validation import check_count
-from ..._problem.problem import Problem
-from ..rounding.drawing import Choice, Polish, Probabilities, feasible_congestion
+from ..._problem.feasibility import is_feasible
+from ..._problem.problem import Choice, Probabilities, Problem
+from .polish import Polish
 from .swaps import search
-from .working_set import choose_working_set
+from .working_set import choose_working_set, price_edges
 
 _FATIGUE = 1.5  # an edge that was tried and stayed put has this much less claim to the next set
 _PRICING_TOLERANCE = 1e-2
@@ -49,33 +51,34 @@ class Exchange(Polish):
     def _polish(
         self, problem: Problem, choice: Choice, probabilities: Probabilities, key: PRNGKeyArray
     ) -> Choice:
-        count = problem.num_switchable
-        size = min(self.size, count)
+        size, count = min(self.size, problem.num_switchable), problem.num_free
         most = 12 if problem.network.topology.schedule.is_exact else 1
-        rounds = self.rounds or min(1 + (count > 2 * size) + count // (14 * size) * 2, most)
+        rounds = self.rounds or jnp.minimum(1 + (count > 2 * size) + count // (14 * size) * 2, most)
+        moves, problem = jnp.minimum(self.moves, count // 2), problem.rough(_PRICING_TOLERANCE)
 
-        def propose(index: Array, choice: Choice, stale: Array) -> tuple[Choice, Array]:
-            set_key, search_key = jax.random.split(jax.random.fold_in(key, index))
-            appeal = jnp.where(choice, 1, probabilities + 0.01) / stale
-            edges, present, transfer, drops = choose_working_set(
-                problem.rough(_PRICING_TOLERANCE), choice, appeal, size, index % 2 == 1, set_key
-            )
-            closed = search(transfer, drops, present, min(self.moves, count // 2), search_key)
-            edges = jnp.where(present, edges, count)
-            proposal = choice.at[edges].set(closed, mode="drop")
-            stale = stale.at[edges].multiply(_FATIGUE, mode="drop")
-            return proposal, jnp.where(proposal == choice, stale, 1)
-
-        # Judging opens each round, and one more closes the last, so the solve compiles only once.
+        # Each round begins by judging the last one's proposal, with the factor that it needs
+        # anyway. One more judges the last, so the factorisation is compiled only once.
         def play(index: Array, state: tuple) -> tuple:
             best, proposal, stale = state
-            value = feasible_congestion(problem.rough(), proposal)
-            best = choose(value < best[1], (proposal, value), best)
-            onward = jax.lax.cond(
-                index < rounds, propose, lambda _, *same: same, index, best[0], stale
-            )
-            return best, *onward
+            choice = jnp.where(is_feasible(problem, proposal), proposal, best[0])
+            set_key, search_key = (noise.fold_in(key, 2 * index + use) for use in (0, 1))
+            solve = problem.factor(choice)
+            value, prices = price_edges(problem, choice, solve, set_key)
+
+            def propose() -> tuple[Choice, Array]:
+                appeal = jnp.where(choice, 1, probabilities + 0.01) / stale
+                edges, present, transfer, drops = choose_working_set(
+                    problem, choice, solve, prices, appeal, size, index % 2 == 1
+                )
+                closed = search(transfer, drops, present, moves, search_key)
+                outcome = jnp.zeros(len(choice), jnp.int32).at[edges].add(present * (1 + closed))
+                proposal = jnp.where(outcome > 0, outcome == 2, choice)
+                fatigue = jnp.where(outcome > 0, _FATIGUE * stale, stale)
+                return proposal, jnp.where(proposal == choice, fatigue, 1)
+
+            onward = jax.lax.cond(index < rounds, propose, lambda: (choice, stale))
+            return choose(value < best[1], (choice, value), best), *onward
 
         unjudged = choice, jnp.array(jnp.inf, probabilities.dtype)
         start = unjudged, choice, jnp.ones_like(probabilities)
-        return jax.lax.fori_loop(0, rounds + 1, play, start)[0][0]
+        return jax.lax.fori_loop(jnp.int32(0), jnp.int32(rounds + 1), play, start)[0][0]

@@ -4,47 +4,51 @@ With rows bₑ = √wₑ·aₑ, the search holds the transfer matrix P = B L⁺ 
 Closing edge e lowers the congestion by zₑ² / (1 + Pₑₑ), and opening it adds zₑ² / (1 − Pₑₑ).
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
-from ..._linalg.operator import take
+from ..._core import noise
+
+_SPELLS = 128  # a power of two. A longer walk draws the same ones again
 
 
 class Prices(NamedTuple):
     """What opening or closing each of some edges, by itself, does: Σ drop² / slack."""
 
-    drops: Float[Array, "loads edges"]
-    slack: Float[Array, " edges"]  # 1 − Pₑₑ for a closed edge, and 1 + Pₑₑ for an open one
+    drops: Float[Array, "loads *edges"]
+    slack: Float[Array, "*edges"]  # 1 − Pₑₑ for a closed edge, and 1 + Pₑₑ for an open one
 
-    def of(self, edges: Int[Array, " some"] | slice) -> "Prices":
-        return Prices(self.drops[:, edges], self.slack[edges])
+    def of(self, index: tuple[Any, ...]) -> "Prices":
+        return Prices(self.drops[:, *index], self.slack[index])
 
     @property
-    def change(self) -> Float[Array, " edges"]:
+    def change(self) -> Float[Array, "*edges"]:
         return _sum_over_loads(self.drops**2) / self.slack
 
 
 def opening_costs(
-    leaving: Prices, entering: Prices, transfer: Float[Array, "leaving entering"]
-) -> Float[Array, "leaving entering"]:
-    """What opening each closed edge costs after closing each open one. Infinite for a bridge."""
-    pull = transfer * (1 / entering.slack)
-    slack = leaving.slack[:, None] + pull * transfer
-    cost = _sum_over_loads((leaving.drops[..., None] - pull * entering.drops[:, None]) ** 2) / slack
+    leaving: Prices, entering: Prices, transfer: Float[Array, "*pairs"]
+) -> Float[Array, "*pairs"]:
+    """What opening a closed edge costs after closing an open one. Infinite for a bridge."""
+    pull = transfer / entering.slack
+    slack = leaving.slack + pull * transfer
+    cost = _sum_over_loads((leaving.drops - pull * entering.drops) ** 2) / slack
     return jnp.where(slack > 2 * jnp.finfo(slack.dtype).eps ** 0.5, cost, jnp.inf)
 
 
 class _Walk(NamedTuple):
-    """The closed edges always fill the first half, so pricing reads one block of the matrix."""
+    """The closed edges always fill the first half, so pricing reads one block of the table."""
 
-    # The last move's update, Σ pullᵢ rowᵢᵀ, waits for the next move. Applied at once, XLA would
-    # fuse its gathers into the update, and repeat them for every entry.
-    transfer: Float[Array, "edges edges"]
-    pulls: Float[Array, "4 edges"]
-    rows: Float[Array, "4 edges"]
+    table: Float[
+        Array, "edges edges"
+    ]  # P, with −1 on the closed edges' diagonal and +1 on the rest
+    # The last move's update waits for the next move. Applied at once, XLA would fuse the making of
+    # these rows into it, and repeat that for every entry.
+    update: Float[Array, "5 edges"]
     prices: Prices
     order: Int[Array, " edges"]
     barred_until: Int[Array, " edges"]
@@ -57,7 +61,7 @@ def search(
     transfer: Float[Array, "edges edges"],
     drops: Float[Array, "loads edges"],
     present: Bool[Array, " edges"],
-    moves: int,
+    moves: Int[Array, ""],
     key: PRNGKeyArray,
 ) -> Bool[Array, " edges"]:
     """Which edges are closed at the best point of a walk that starts with the first half closed.
@@ -65,70 +69,87 @@ def search(
     Each move is the best swap, even uphill, and may not be undone for a few moves. The drops are
     scaled to a congestion of 1. Edges that aren't `present` are padding.
     """
-    half, positions = len(present) // 2, jnp.arange(len(present), dtype=jnp.int32)
-    sign = jnp.where(positions < half, -1, 1).astype(drops.dtype)
-    noise = 16 * jnp.finfo(drops.dtype).eps
+    size, half = len(present), len(present) // 2
+    places, margin = jnp.arange(size, dtype=jnp.int32), 16 * jnp.finfo(drops.dtype).eps
+    signs = jnp.where(places < half, -1, 1).astype(drops.dtype)
+    # Random spells break cycles. Closed edges are often few, so theirs are shorter.
+    longest = present[:half].sum(dtype=jnp.int32) // 3
+    spells = 3 + (noise.bits(key, jnp.arange(_SPELLS)) % 7).astype(jnp.int32)
 
-    def best_swap(walk: _Walk, transfer: Array, now: Array) -> tuple[Array, Array, Array]:
-        leaving, entering = walk.prices.of(slice(half)), walk.prices.of(slice(half, None))
-        costs = opening_costs(leaving, entering, transfer[:half, half:])
+    def best_swap(walk: _Walk, now: Array) -> tuple[Array, Array, Array]:
+        leaving = walk.prices.of((slice(half), None))
+        entering = walk.prices.of((None, slice(half, None)))
+        costs = opening_costs(leaving, entering, walk.table[:half, half:])
         changes = costs + (walk.change - entering.change)
         barred = jnp.maximum(walk.barred_until[:half, None], walk.barred_until[half:]) > now
-        allowed = ~barred | (changes < walk.best_change - noise)
-        changes = jnp.where(allowed & present[:half, None] & present[half:], changes, jnp.inf)
+        allowed = (~barred | (changes < walk.best_change - margin)) & (changes < jnp.inf)
+        changes = jnp.where(allowed, changes, jnp.inf)
         # A plain minimum vectorises, which an argmin over the whole table would not.
         row = jax.lax.argmin(changes.min(1), 0, jnp.int32)
-        column = jax.lax.argmin(take(changes, row), 0, jnp.int32)
-        return changes[row, column], row, half + column
+        column = jax.lax.argmin(_at(changes, row), 0, jnp.int32)
+        return _at(_at(changes, row), column), row, half + column
 
-    def move(walk: _Walk, turn: tuple[Array, Array]) -> tuple[_Walk, None]:
-        now, release = turn
-        transfer = walk.transfer - sum(map(jnp.outer, walk.pulls, walk.rows))
-        change, out, into = best_swap(walk, transfer, now)
-        possible = change < jnp.inf
-        trade = jnp.where(possible, (positions == out) * 1 - (positions == into), 0).astype(
-            sign.dtype
-        )
-
-        def traded(values: Array) -> Array:
-            others = jnp.where(trade > 0, values[..., into, None], values[..., out, None])
-            return jnp.where(trade == 0, values, others)
-
-        # Closing comes first, as the edge to open may be a bridge until then.
-        first = take(transfer, into)
-        first_pull = jnp.where(possible, first / (first[into] + 1), 0)
-        second = take(transfer, out) - first_pull[out] * first
-        second_pull = jnp.where(possible, second / (second[out] - 1), 0)
-        drops = walk.prices.drops - first_pull * walk.prices.drops[:, into, None]
-        drops = drops - second_pull * drops[:, out, None]
-        diagonal = transfer[positions, positions] - first_pull * first - second_pull * second
-
-        # Trading two rows and columns of a symmetric matrix is itself an update of rank two.
-        apart = (1 - second_pull[out] + second_pull[into]) * second - (1 - first_pull[into]) * first
-        apart = apart - trade * (apart[out] - apart[into]) / 2
-        order, record = traded(walk.order), change < walk.best_change - noise
-        barred_until = jnp.where(trade < 0, release[0], jnp.where(possible, walk.barred_until, 0))
+    def move(now: Array, walk: _Walk) -> _Walk:
+        kept, first, second, first_pull, second_pull = walk.update
+        removed = first[:, None] * first_pull + second[:, None] * second_pull
+        walk = walk._replace(table=walk.table * kept[:, None] * kept - removed)
+        change, out, into = best_swap(walk, now)
+        possible, record = change < jnp.inf, change < walk.best_change - margin
+        at_out, at_into = possible & (places == out), possible & (places == into)
+        update, drops = _swap(walk.table, walk.prices.drops, out, into, at_out, at_into)
+        lost = update[1] * update[3] + update[2] * update[4]
+        order = jnp.where(at_out, _at(walk.order, into), walk.order)
+        order = jnp.where(at_into, _at(walk.order, out), order)
+        spell = jnp.minimum(_at(spells, 2 * now & _SPELLS - 1) // 2, longest)
+        spell = jnp.where(at_out, spell, _at(spells, 2 * now + 1 & _SPELLS - 1))
         return _Walk(
-            transfer=transfer,
-            pulls=jnp.stack([first_pull, second_pull, trade, apart]),
-            rows=jnp.stack([first, second, apart, trade]),
-            prices=Prices(traded(drops), 1 + sign * traded(diagonal)),
+            table=walk.table,
+            update=update,
+            prices=Prices(drops, walk.prices.slack * update[0] - signs * lost),
             order=order,
-            barred_until=jnp.where(trade > 0, release[1], barred_until),
+            barred_until=jnp.where(at_out | at_into, now + 1 + spell, possible * walk.barred_until),
             change=jnp.where(possible, change, walk.change),
             best_order=jnp.where(record, order, walk.best_order),
             best_change=jnp.where(record, change, walk.best_change),
-        ), None
+        )
 
-    # Random spells break cycles. Closed edges are often few, so theirs are shorter.
-    turns = jnp.arange(moves, dtype=jnp.int32)
-    spells = jax.random.randint(key, (2, moves), 3, 10, jnp.int32)
-    spells = spells.at[1].set(jnp.minimum(spells[1] // 2, present[:half].sum(dtype=jnp.int32) // 3))
-    zero, none = jnp.zeros((), drops.dtype), jnp.zeros((4, 2 * half), drops.dtype)
-    prices = Prices(drops, 1 + sign * transfer.diagonal())
-    start = _Walk(transfer, none, none, prices, positions, 0 * positions, zero, positions, zero)
-    walk, _ = jax.lax.scan(move, start, (turns, (turns + 1 + spells).T))
-    return jnp.zeros(2 * half, bool).at[walk.best_order[:half]].set(True)
+    table = transfer + jnp.where(places[:, None] == places, signs, 0)
+    zero = jnp.zeros((), drops.dtype)
+    prices = Prices(drops, jnp.where(present, signs * table.diagonal(), jnp.nan))  # bars padding
+    unchanged = np.eye(5, 1, dtype=drops.dtype).repeat(size, 1)
+    walk = _Walk(table, unchanged, prices, places, 0 * places, zero, places, zero)
+    walk = jax.lax.fori_loop(jnp.int32(0), moves, move, walk)
+    return jnp.any(walk.best_order[:half] == places[:, None], 1)
+
+
+def _swap(
+    table: Float[Array, "edges edges"],
+    drops: Float[Array, "loads edges"],
+    out: Int[Array, ""],
+    into: Int[Array, ""],
+    at_out: Bool[Array, " edges"],
+    at_into: Bool[Array, " edges"],
+) -> tuple[Float[Array, "5 edges"], Float[Array, "loads edges"]]:
+    """The table's update, and the new drops, for closing an edge and opening another in its place.
+
+    These are two steps of the sweep operator, which finds the two edges' own entries without
+    subtracting. Closing comes first, as the edge to open may be a bridge until then.
+    """
+    moved, entering, leaving = at_out | at_into, _at(table, into), _at(table, out)
+    pull = _at(leaving, into) / _at(entering, into)
+    pivots = _at(entering, into), _at(leaving, out) - pull * _at(leaving, into)
+    first = jnp.where(moved, -at_out.astype(table.dtype), entering)
+    second = jnp.where(moved, -at_into.astype(table.dtype), leaving) - pull * first
+    rows = first, second, first / pivots[0], second / pivots[1]
+    update = jnp.stack([~moved, *(jnp.where(_at(at_out, out), row, 0) for row in rows)])
+
+    entering, leaving = (_at(drops.T, edge)[:, None] for edge in (into, out))
+    leaving = jnp.where(_at(at_out, out), leaving - pull * entering, 0)
+    return update, drops * update[0] - entering * update[3] - leaving * update[4]
+
+
+def _at(values: Array, index: Int[Array, ""]) -> Array:
+    return jax.lax.dynamic_index_in_dim(values, index, keepdims=False, allow_negative_indices=False)
 
 
 def _sum_over_loads(values: Float[Array, "loads ..."]) -> Float[Array, "..."]:

@@ -1,13 +1,16 @@
 """Find the few edges worth swapping, and the transfer resistances among them."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
-from ..._linalg.operator import dipoles, divide, drops, outflows, scaled_drops, take
-from ..._problem.problem import Problem
+from ..._core import noise
+from ..._core.batching import choose
+from ..._linalg.operator import divide, drops, outflows, take
+from ..._problem.problem import Choice, Problem
 from .swaps import Prices, opening_costs
 
 # Right-hand sides are solved this many at a time, which bounds the memory.
@@ -24,75 +27,83 @@ class WorkingSet(NamedTuple):
     drops: Float[Array, "loads edges"]
 
 
+Solve = Callable[[Float[Array, "nodes columns"]], Float[Array, "nodes columns"]]
+
+
+def price_edges(
+    problem: Problem, choice: Choice, solve: Solve, key: PRNGKeyArray
+) -> tuple[Float[Array, ""], Prices]:
+    """The congestion, and an estimate of each edge's prices, scaled to a congestion of 1."""
+    topology, closed = problem.network.topology, problem.switches(choice)
+    roots = jnp.sqrt(problem.network.weights)[:, None]
+
+    # Random currents on the closed edges estimate every slack at once (Spielman and Srivastava).
+    # Taking 1 − Pₑₑ as the mean square of what is left over keeps it accurate near a bridge.
+    signs = _random_signs(key, topology.num_edges).astype(problem.dtype) * closed[:, None]
+    probes = outflows(topology, roots * signs * (topology.source != topology.target)[:, None])
+    loads = (jnp.sqrt(problem.shares)[:, None] * problem.demands).T
+    potentials = solve(jnp.hstack([probes, loads]))
+    falls = roots * drops(topology, potentials)
+    slack = jnp.mean((falls[:, :_PROBES] - signs) ** 2, axis=1) + ~closed
+
+    # In this form, an error in the potentials enters only as its square.
+    falls, work = falls[:, _PROBES:], jnp.sum(loads * potentials[:, _PROBES:])
+    congestion = 2 * work - jnp.sum(closed[:, None] * falls**2)
+    scaled = divide(1.0, jnp.sqrt(congestion)) * problem.switchable_part(falls)
+    return congestion, Prices(scaled.T, problem.switchable_part(slack))
+
+
 def choose_working_set(
     problem: Problem,
-    choice: Bool[Array, " switchable"],
+    choice: Choice,
+    solve: Solve,
+    prices: Prices,
     appeal: Float[Array, " switchable"],
     size: int,
     closed_lead: Bool[Array, ""],
-    key: PRNGKeyArray,
 ) -> WorkingSet:
     """The `size` open edges that save most, and the `size` closed edges that they best replace.
 
     With `closed_lead`, the closed edges that cost least to open are picked first instead.
     `appeal` scales each edge's claim to a place.
     """
-    network, dtype = problem.network, problem.demands.dtype
-    closed = problem.switches(choice)
-    solve = problem.factor(choice)
-    all_roots = jnp.sqrt(network.weights)[:, None]
-
-    def rows_times(potentials: Array, edges: Array) -> Array:
-        edges = take(network.switchable, edges)
-        return scaled_drops(network.topology, network.weights, potentials, edges)
-
-    def response(edges: Array) -> Array:
-        """L⁺bₑ for each of these edges."""
-        edges = take(network.switchable, edges)
-        return solve(dipoles(network.topology, edges, take(all_roots[:, 0], edges)))
-
-    # Random currents on the closed edges estimate every slack at once (Spielman and Srivastava).
-    # Taking 1 − Pₑₑ as the mean square of what is left over keeps it accurate near a bridge.
-    signs = _random_signs(key, network.num_edges).astype(dtype) * closed[:, None]
-    probes = outflows(network.topology, all_roots * signs)
-    loads = (jnp.sqrt(problem.shares)[:, None] * problem.demands).T
-    potentials = solve(jnp.hstack([probes, loads]))
-    falls = all_roots * drops(network.topology, potentials)
-    slack = jnp.mean((falls[:, :_PROBES] - signs) ** 2, axis=1) + ~closed
-    scale = divide(1.0, jnp.sqrt(jnp.sum(loads * potentials[:, _PROBES:])))
-    prices = Prices(scale * falls[:, _PROBES:].T, slack).of(network.switchable)
-
-    leads = choice == closed_lead
-    alone = jnp.where(choice, (prices.slack + 0.01) / (prices.drops**2).sum(0), prices.change)
-    leaders, leaders_present = _best(alone * appeal, leads, size)
-
-    def find_partners(block: tuple[Array, Array]) -> tuple[Array, Array]:
-        """Each edge's best ratio of saving to cost, in a swap with one of these leaders."""
-        edges, present = block
-        transfer = rows_times(response(edges), jnp.arange(problem.num_switchable))
-        diagonal = transfer[edges, jnp.arange(len(edges))]
-        own = Prices(prices.drops[:, edges], 1 + jnp.where(closed_lead, -diagonal, diagonal))
-        merit = jax.lax.cond(
-            closed_lead,
-            lambda: (prices.change / opening_costs(own, prices, transfer.T)).T,
-            lambda: own.change / opening_costs(prices, own, transfer),
-        )
-        return take(transfer, leaders), jnp.where(present & (merit > 0), merit, 0).max(1)
-
-    corner, merit = jax.lax.map(find_partners, (_blocks(leaders), _blocks(leaders_present)))
-    partners, partners_present = _best(merit.max(0) * appeal, ~leads, size)
-
-    edges = jnp.concatenate([partners, leaders])
-    left = jax.lax.map(lambda block: rows_times(response(block), edges), _blocks(partners))
-    left, corner = (jnp.hstack(list(part))[:, :size] for part in (left, corner))
-    transfer = jnp.hstack([left, jnp.vstack([left[size:].T, corner])])
-    order = (jnp.arange(2 * size) + size * closed_lead) % (2 * size)
-    return WorkingSet(
-        edges=edges[order],
-        present=jnp.concatenate([partners_present, leaders_present])[order],
-        transfer=transfer[order][:, order],
-        drops=prices.drops[:, edges[order]],
+    network, nodes = problem.network, jnp.arange(problem.network.num_nodes, dtype=jnp.int32)
+    source, target, weights = map(
+        problem.switchable_part, (*network.topology.ends, network.weights)
     )
+    roots, others = jnp.sqrt(weights), prices.of((slice(None), None))
+
+    def respond(edges: Array, present: Array, chosen: Array) -> tuple[Array, Array]:
+        """Some edges' transfers to the chosen, and each edge's best gain in a swap with one."""
+        ends = [
+            (nodes[:, None] == take(end, edges)).astype(roots.dtype) for end in (source, target)
+        ]
+        potentials = solve(take(roots, edges) * (ends[0] - ends[1]))
+        transfer = roots[:, None] * (take(potentials, source) - take(potentials, target))
+        diagonal = transfer[edges, jnp.arange(len(edges))]
+        own = Prices(prices.drops[:, None, edges], 1 + jnp.where(closed_lead, -diagonal, diagonal))
+        leaving, entering = choose(closed_lead, (own, others), (others, own))
+        merit = entering.change / opening_costs(leaving, entering, transfer)
+        return take(transfer, chosen), jnp.where(present & (merit > 0), merit, 0).max(1)
+
+    # The leaders and then their partners are turns of one loop, so the solve is compiled once.
+    def pick(state: tuple[Array, Array], closed: Array) -> tuple[tuple, tuple]:
+        scores, chosen = state
+        edges, present = _best(scores * appeal, problem.free & (choice == closed), size)
+        chosen = jnp.where((jnp.arange(2 * size) < size) == closed, jnp.tile(edges, 2), chosen)
+        blocks = _blocks(edges), _blocks(present)
+        transfer, merit = jax.lax.map(lambda block: respond(*block, chosen), blocks)
+        return (merit.max(0), chosen), (present, transfer.mT.reshape(-1, 2 * size)[:size])
+
+    alone = jnp.where(choice, (prices.slack + 0.01) / (prices.drops**2).sum(0), prices.change)
+    start, turns = (alone, jnp.zeros(2 * size, jnp.int32)), jnp.stack([closed_lead, ~closed_lead])
+    (_, edges), found = jax.lax.scan(pick, start, turns)
+
+    # The leaders' rows were found before their partners, whose own rows fill the gap.
+    present, rows = (jnp.where(closed_lead, x, x[::-1]).reshape(2 * size, -1) for x in found)
+    leads = (jnp.arange(2 * size) < size) == closed_lead
+    transfer = jnp.where(leads[:, None] & ~leads, rows.T, rows)
+    return WorkingSet(edges, present[:, 0], transfer, prices.drops[:, edges])
 
 
 def _best(
@@ -110,6 +121,6 @@ def _blocks(values: Array) -> Array:
 
 
 def _random_signs(key: PRNGKeyArray, rows: int) -> Int[Array, "rows columns"]:
-    """One random word gives a whole row, since random bits are slow to make."""
-    words = jax.random.bits(key, (rows, 1), jnp.uint32)
+    """One random word gives a whole row."""
+    words = noise.bits(key, jnp.arange(rows))[:, None]
     return jnp.where((words >> jnp.arange(_PROBES, dtype=jnp.uint32)) & 1, 1, -1)

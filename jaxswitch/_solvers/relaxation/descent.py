@@ -11,11 +11,13 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from ..._core.batching import choose
-from ..._core.status import Status
+from ..._core.stages import stage
+from ..._core.status import Status, first_status
 from ..._core.validation import check_count
+from ..._linalg.direct import Unchecked
+from ..._linalg.pcg import is_direct
 from ..._problem.problem import Point, Problem
-from ..._problem.screening import first_status, out_of_range
-from ..._problem.selection import spend
+from ..._problem.screening import out_of_range
 from .adversary import Adversary
 
 Record = TypeVar("Record")
@@ -71,26 +73,39 @@ class _Carry(NamedTuple):
     record: Any
 
 
+class Descent(NamedTuple):
+    """Where a descent ended."""
+
+    best: Point
+    lower_bound: Float[Array, ""]
+    steps: Int[Array, ""]
+    status: Int[Array, ""]
+
+
+@stage
 def descend(
     problem: Problem,
-    switches: Float[Array, " edges"] | None,
     method: Method,
     tolerance: Float[Array, ""],
-) -> Progress:
+    switches: Float[Array, " edges"] | None,
+) -> Descent:
     """Descend from uniform switches, or from any `switches` scaled to the budget."""
-    return descend_and_record(problem, switches, method, tolerance, lambda *_: None, None)[0]
+    return descend_and_record(problem, method, tolerance, switches, lambda *_: None, None)[0]
 
 
 def descend_and_record(
     problem: Problem,
-    switches: Float[Array, " edges"] | None,
     method: Method,
     tolerance: Float[Array, ""],
+    switches: Float[Array, " edges"] | None,
     write: Callable[[Record, Progress], Record],
     record: Record,
-) -> tuple[Progress, Record]:
+) -> tuple[Descent, Record]:
     """`descend`, with the progress after each step written into a record."""
     start = _starting_choice(problem, switches, tolerance)
+    # The bound holds for any potentials, so an exact elimination's need no check.
+    if is_direct(problem.solver, problem.network.topology):
+        problem = dataclasses.replace(problem, solver=Unchecked(centred=True))
 
     def unfinished(carry: _Carry) -> Array:
         progress = carry.progress
@@ -112,24 +127,19 @@ def descend_and_record(
         return _Carry(progress, proposal, state, adversary, write(record, progress))
 
     # The start is the loop's first trial, so that the solver is compiled only once.
-    blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(problem.evaluate, start))
-    blank = dataclasses.replace(blank, shares=problem.shares)
-    progress = Progress(blank, blank.lower_bound, jnp.int32(-1), jnp.int32(0))
+    zero, nowhere = jnp.zeros((), problem.dtype), jnp.zeros_like(problem.demands)
+    blank = Point(start, zero, start, zero, zero, nowhere, problem.shares, problem.shares)
+    progress = Progress(blank, zero, jnp.int32(-1), jnp.int32(0))
     carry = _Carry(progress, start, method.init(problem, start), Adversary.start(problem), record)
-    carry = jax.lax.while_loop(unfinished, advance, carry)
-    return carry.progress, carry.record
+    progress, *_, record = jax.lax.while_loop(unfinished, advance, carry)
 
-
-def descent_status(
-    problem: Problem, progress: Progress, tolerance: Float[Array, ""]
-) -> Int[Array, ""]:
-    failed = ~jnp.isfinite(progress.best.congestion + progress.lower_bound)
-    return first_status(
-        {
-            Status.SOLVE_FAILED: failed | out_of_range(problem.demands, progress.best.potentials),
-            Status.STEP_LIMIT: ~progress.is_certified(tolerance),
-        }
-    )
+    best, bound, steps, _ = progress
+    lost = out_of_range(problem.demands.ravel(), best.potentials.ravel())
+    faults = {
+        Status.SOLVE_FAILED: lost | ~jnp.isfinite(best.congestion + bound),
+        Status.STEP_LIMIT: ~progress.is_certified(tolerance),
+    }
+    return Descent(best, bound, steps, first_status(faults)), record
 
 
 def _starting_choice(
@@ -137,8 +147,8 @@ def _starting_choice(
 ) -> Float[Array, " switchable"]:
     if start is None:
         return problem.uniform()
-    shares = jnp.clip(jnp.nan_to_num(start[problem.network.switchable]), 0, 1)
-    choice = spend(shares.astype(problem.demands.dtype), problem.allowance)
+    claims = jnp.clip(jnp.nan_to_num(problem.switchable_part(start)), 0, 1)
+    choice = problem.spend(jnp.where(problem.free, claims, 0).astype(problem.dtype))
     # Zeros could disconnect the network, and a multiplicative step would never lift them.
     blend = jnp.clip(tolerance / 10, 1e-6, 0.1).astype(choice.dtype)
     return choice + blend * (problem.uniform() - choice)

@@ -1,9 +1,10 @@
 """The paper's method."""
 
+from collections.abc import Callable
+
 import equinox as eqx
 import jax.numpy as jnp
-import optax
-from jaxtyping import Array, Float
+from jaxtyping import Array, ArrayLike, Float
 
 from ..._problem.problem import Problem
 from ..._problem.selection import top_shared
@@ -17,7 +18,7 @@ class FrankWolfe(Method):
         schedule: the size of step t, as any optax schedule. By default 2 / (t + 2).
     """
 
-    schedule: optax.Schedule | None = eqx.field(default=None, static=True)
+    schedule: Callable[[Array], ArrayLike] | None = eqx.field(default=None, static=True)
 
     def step(
         self, problem: Problem, progress: Progress, state: None
@@ -30,5 +31,5 @@ class FrankWolfe(Method):
             size = jnp.asarray(self.schedule(steps) * 0.5**progress.rejections, best.choice.dtype)
         # A full step lands on a vertex, which only a spanning backbone keeps connected.
         size = jnp.clip(size, 0, 1 if problem.network.fixed_edges_span else 0.9)
-        vertex = top_shared(best.gains, problem.allowance, best.price)
+        vertex = top_shared(best.gains, problem.allowance, best.price, problem.free)
         return best.choice + size * (vertex - best.choice), None

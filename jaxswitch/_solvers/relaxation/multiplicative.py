@@ -6,7 +6,6 @@ from jaxtyping import Array, Float
 from ..._linalg.operator import divide
 from ..._problem.certificate import relative_gap
 from ..._problem.problem import Problem
-from ..._problem.selection import spend
 from .descent import Method, Progress
 
 Switches = Float[Array, " switchable"]
@@ -34,7 +33,7 @@ class Multiplicative(Method):
         # Momentum allows a longer step too. Twice this much longer, bridges would oscillate.
         bold = gains * jnp.exp(momentum * jnp.log(root * trend))
         growth = jnp.where(rejections > 0, root, jnp.where(steps > 0, bold, root * jnp.sqrt(root)))
-        choice = spend(best.choice * growth, problem.allowance)
+        choice = problem.spend(best.choice * growth)
 
         # A switch at zero could never grow again. The floor fades with the gap.
         gap = jnp.minimum(relative_gap(best.congestion, progress.lower_bound), 1)

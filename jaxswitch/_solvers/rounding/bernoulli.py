@@ -7,11 +7,12 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, PRNGKeyArray
 
+from ..._core import noise
 from ..._core.errors import InputError
 from ..._linalg.operator import divide
 from ..._problem.feasibility import repair
-from ..._problem.problem import Problem
-from .drawing import Choice, Probabilities, Rounding
+from ..._problem.problem import Choice, Probabilities, Problem
+from .drawing import Rounding
 
 
 class Bernoulli(Rounding):
@@ -28,9 +29,14 @@ class Bernoulli(Rounding):
         _check_chance("floor", self.floor or 0)
 
     def __call__(self, problem: Problem, probabilities: Probabilities, key: PRNGKeyArray) -> Choice:
-        num_nodes = problem.network.num_nodes
-        floor = math.log(num_nodes / 0.05) / num_nodes if self.floor is None else self.floor
-        return repair(problem, probabilities, _toss(key, jnp.maximum(probabilities, floor)))
+        present = problem.network.topology.present
+        num_nodes = (
+            problem.network.num_nodes if present is None else present.sum(dtype=problem.dtype)
+        )
+        floor = jnp.log(num_nodes / 0.05) / num_nodes if self.floor is None else self.floor
+        return repair(
+            problem, probabilities, _toss(problem, key, jnp.maximum(probabilities, floor))
+        )
 
 
 class Redraw(Rounding):
@@ -52,11 +58,11 @@ class Redraw(Rounding):
     def __call__(self, problem: Problem, probabilities: Probabilities, key: PRNGKeyArray) -> Choice:
         def overspent(state: tuple[Array, Choice]) -> Array:
             attempt, drawn = state
-            return (drawn.sum() > problem.allowance) & (attempt < self.attempts)
+            return (drawn.sum() > problem.max_closed) & (attempt < self.attempts)
 
         def draw(state: tuple[Array, Choice | None]) -> tuple[Array, Choice]:
             chances = jnp.maximum(probabilities, self.floor)
-            return state[0] + 1, _toss(jax.random.fold_in(key, state[0]), chances)
+            return state[0] + 1, _toss(problem, noise.fold_in(key, state[0]), chances)
 
         _, drawn = jax.lax.while_loop(overspent, draw, draw((jnp.int32(0), None)))
         return repair(problem, probabilities, drawn, fill=False)
@@ -84,12 +90,12 @@ class Shrinkage(Rounding):
         return probabilities * jnp.clip(divide(allowance - reserve, probabilities.sum()), 0, 1)
 
     def __call__(self, problem: Problem, probabilities: Probabilities, key: PRNGKeyArray) -> Choice:
-        drawn = _toss(key, self.shrink(probabilities, problem.allowance))
+        drawn = _toss(problem, key, self.shrink(probabilities, problem.allowance))
         return repair(problem, probabilities, drawn, fill=False)
 
 
-def _toss(key: PRNGKeyArray, chances: Probabilities) -> Choice:
-    return jax.random.uniform(key, chances.shape, jnp.float32) < chances
+def _toss(problem: Problem, key: PRNGKeyArray, chances: Probabilities) -> Choice:
+    return problem.free & (noise.uniform(key, problem.network.switchable) < chances)
 
 
 def _check_chance(name: str, value: float) -> None:

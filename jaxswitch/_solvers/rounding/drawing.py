@@ -1,17 +1,14 @@
-"""What a rounding and a polish must do."""
+"""What a rounding must do, and the stage that calls one."""
 
 import abc
 
 import equinox as eqx
-import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, PRNGKeyArray
+from jaxtyping import Array, PRNGKeyArray, UInt32
 
+from ..._core.noise import Seed, as_key, fold_seed
+from ..._core.stages import stage
 from ..._core.validation import check_count
-from ..._problem.feasibility import is_feasible
-from ..._problem.problem import Problem
-
-Probabilities = Float[Array, " switchable"]
-Choice = Bool[Array, " switchable"]
+from ..._problem.problem import Choice, Point, Probabilities, Problem
 
 
 class Rounding(eqx.Module):
@@ -31,18 +28,9 @@ class Rounding(eqx.Module):
         """Draw a choice that connects the network within the allowance."""
 
 
-class Polish(eqx.Module):
-    """A way to improve whole switches."""
-
-    @abc.abstractmethod
-    def __call__(
-        self, problem: Problem, choice: Choice, probabilities: Probabilities, key: PRNGKeyArray
-    ) -> Choice:
-        """Return a feasible choice that is no worse than the one given."""
-
-
-def feasible_congestion(problem: Problem, choice: Choice) -> Float[Array, ""]:
-    """The congestion of a choice, or infinity where it is infeasible or its solve fails."""
-    feasible = is_feasible(problem, choice)
-    value = problem.evaluate(choice | ~feasible).congestion
-    return jnp.where(feasible & jnp.isfinite(value), value, jnp.inf)
+@stage
+def draw(
+    problem: Problem, rounding: Rounding, relaxed: Point, seed: Seed, index: UInt32[Array, ""]
+) -> Choice:
+    key = as_key(fold_seed(seed, 3 * index))
+    return rounding(problem.with_shares(relaxed.shares), relaxed.choice, key)

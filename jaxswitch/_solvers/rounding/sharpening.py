@@ -3,14 +3,16 @@
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, PRNGKeyArray
 
 from ..._core.errors import InputError
+from ..._core.noise import normal
 from ..._core.validation import check_count
+from ..._linalg.operator import divide
 from ..._problem.feasibility import repair
-from ..._problem.problem import Problem
-from ..._problem.selection import spend
-from .drawing import Choice, Probabilities, Rounding
+from ..._problem.problem import Choice, Probabilities, Problem
+from .drawing import Rounding
 
 _STEP_EXPONENT = 0.8  # at 1 and above, the steps oscillate
 _LEAK = 1e-6  # keeps nodes attached whose every switch has faded
@@ -41,18 +43,16 @@ class Sharpen(Rounding):
         problem = problem.rough(_SOLVE_TOLERANCE)
 
         def step(state: tuple[Probabilities, Array], power: Array) -> tuple[tuple, None]:
-            choice, potentials = state
+            choice = problem.spend(state[0])
             slope = jnp.exp((power - 1) * jnp.log(jnp.maximum(choice, _LEAK)))
-            conducting = choice * slope + _LEAK
-            potentials = problem.solve(conducting, guess=potentials)
-            gains = problem.assess(conducting, potentials).gains
+            potentials = problem.solve(choice * slope + _LEAK, guess=state[1])
+            gains = jnp.sum(problem.shares[:, None] * problem.gains(potentials), 0)
             growth = jnp.exp(_STEP_EXPONENT * jnp.log(gains * slope))
             # A failed solve leaves the switches as they are.
-            choice = spend(choice * jnp.nan_to_num(growth, nan=1), problem.allowance)
-            return (choice, potentials), None
+            return (jnp.where(jnp.isfinite(growth), choice * growth, choice), potentials), None
 
-        nudge = jnp.exp(self.noise * jax.random.normal(key, probabilities.shape, jnp.float32))
-        start = spend(probabilities * nudge, problem.allowance)
-        powers = jnp.linspace(1, self.power, self.steps + 1, dtype=start.dtype)[1:]
-        (choice, _), _ = jax.lax.scan(step, (start, jnp.zeros_like(problem.demands)), powers)
-        return repair(problem, choice)
+        nudge = jnp.exp(self.noise * normal(key, problem.network.switchable))
+        start = probabilities * nudge, jnp.zeros_like(problem.demands)
+        powers = np.linspace(1, self.power, self.steps + 1, dtype=problem.dtype)[1:]
+        (claims, _), _ = jax.lax.scan(step, start, powers)
+        return repair(problem, claims * divide(1.0, claims.max(initial=0)))

@@ -1,12 +1,12 @@
 """A rounding that keeps each edge's probability and the budget, both exactly."""
 
-import jax
 import jax.numpy as jnp
 from jaxtyping import PRNGKeyArray
 
+from ..._core import noise
 from ..._problem.feasibility import repair
-from ..._problem.problem import Problem
-from .drawing import Choice, Probabilities, Rounding
+from ..._problem.problem import Choice, Probabilities, Problem
+from .drawing import Rounding
 
 
 class Systematic(Rounding):
@@ -16,6 +16,6 @@ class Systematic(Rounding):
     """
 
     def __call__(self, problem: Problem, probabilities: Probabilities, key: PRNGKeyArray) -> Choice:
-        reached = jnp.cumsum(probabilities) + jax.random.uniform(key, (), probabilities.dtype)
+        reached = jnp.cumsum(probabilities) + noise.uniform(key, 0)
         drawn = jnp.diff(jnp.floor(reached), prepend=0) > 0
         return repair(problem, probabilities, drawn)

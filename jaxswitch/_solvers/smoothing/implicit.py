@@ -8,12 +8,33 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from ..._core.derivatives import constant
+from ..._core.status import USABLE, Status, first_status, is_among
 from ..._problem.problem import Problem
-from . import optimality
+from ..relaxation.envelope import Optimum
+from . import newton, optimality
 from .logits import Logits, spread
 
 
-def as_optimum(
+def smoothed_optimum(
+    problem: Problem, smoothing: Array, plain: Optimum, tolerance: Array
+) -> Optimum:
+    """Newton's method, from the plain optimum. It takes every switchable edge to be free."""
+    temperature = smoothing.astype(plain.choice.dtype) / problem.num_switchable
+    found = newton.minimise(*constant((problem, temperature)), plain.choice, tolerance)
+    logits = _as_optimum(problem, temperature, found.logits, tolerance)
+    congestion, drops = optimality.respond(problem, logits)
+    price = congestion * jnp.average(drops**2 - temperature * logits, weights=spread(logits) ** 2)
+    faults = {
+        Status.INVALID_SMOOTHING: ~((smoothing > 0) & (smoothing < jnp.inf)),
+        Status.SOLVE_FAILED: ~is_among(plain.status, USABLE)
+        | ~jnp.isfinite(found.error + congestion),
+        Status.STEP_LIMIT: found.error > tolerance,
+    }
+    steps = plain.steps + found.steps
+    return Optimum(jax.nn.sigmoid(logits), congestion, constant(price), steps, first_status(faults))
+
+
+def _as_optimum(
     problem: Problem, temperature: Float[Array, ""], logits: Logits, tolerance: Float[Array, ""]
 ) -> Logits:
     """These optimal logits, as a differentiable function of the problem and the temperature.

@@ -1,0 +1,166 @@
+"""Stages: functions of one scenario that are compiled apart, once for each shape.
+
+A pipeline is a plain function that calls stages in turn, and computes nothing itself. Under a
+trace the stages are ordinary calls. On real arrays each is a program of its own, which every
+pipeline shares.
+
+A stage that meets a new shape starts to compile in the background, and returns only the shapes of
+its outputs. The later stages can then compile too, side by side. `run` waits for them, and calls
+the pipeline again.
+"""
+
+import functools
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple, ParamSpec, TypeVar
+
+import jax
+import numpy as np
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+from jaxtyping import PyTree
+
+from . import programs
+from .arrays import is_concrete
+
+Arguments = ParamSpec("Arguments")
+Output = TypeVar("Output")
+
+_SMALL = 8192
+
+
+class Rows:
+    """Marks an array that has a row for each scenario of a chunk. A stage maps over these."""
+
+    def __init__(self, array: Any, mesh: Mesh | None = None) -> None:
+        self.array, self.mesh = array, mesh
+
+
+def stage(function: Callable[Arguments, Output]) -> Callable[Arguments, Output]:
+    """Make a stage of a function that takes pytrees by position, and returns a pytree of arrays."""
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        leaves, structure = jax.tree.flatten(arguments)
+        kinds = [_kind(type(leaf)) for leaf in leaves]
+        if "traced" in kinds:
+            return function(*arguments)  # type: ignore[call-arg]
+        arrays, described = [], []
+        for leaf, kind in zip(leaves, kinds, strict=True):
+            if kind == "setting":
+                described.append((type(leaf), leaf))
+                continue
+            arrays.append(leaf.array if kind == "rows" else leaf)
+            described.append(_Shape(arrays[-1].shape, arrays[-1].dtype, kind == "rows"))
+        mesh = leaves[kinds.index("rows")].mesh if "rows" in kinds else None
+        outputs = programs.find(_Signature(function, structure, tuple(described), mesh))(arrays)
+        return jax.tree.map(partial(Rows, mesh=mesh), outputs) if "rows" in kinds else outputs
+
+    return call  # type: ignore[return-value]
+
+
+def run(pipeline: Callable[..., Output], *arguments: Any) -> Output:
+    """Call a pipeline on real arrays."""
+    while True:
+        outputs = pipeline(*arguments)
+        if not programs.has_shapes(map(_unwrap, jax.tree.leaves(outputs))):
+            return outputs
+        programs.wait()
+
+
+def repeat(
+    count: int,
+    attempt: Callable[[Any], Output],
+    combine: Callable[[Output, Output], Output],
+    inputs: PyTree,
+) -> Output:
+    """Combine so many attempts in turn. It is a loop in the program if `inputs` are traced."""
+    if is_concrete(inputs):
+        return functools.reduce(combine, map(attempt, np.arange(count, dtype=np.uint32)))
+
+    def step(index: Any, best: Output) -> Output:
+        rival = attempt(index)
+        return jax.lax.cond(index == 0, lambda best, rival: rival, combine, best, rival)
+
+    # The first attempt is a turn of the loop too, so that it is compiled only once.
+    attempt = jax.jit(attempt)
+    blank = jax.tree.map(jax.numpy.zeros_like, jax.eval_shape(attempt, np.uint32(0)))
+    return jax.lax.fori_loop(np.uint32(0), np.uint32(count), step, blank)
+
+
+class _Shape(NamedTuple):
+    shape: tuple[int, ...]
+    dtype: Any
+    has_rows: bool
+
+
+class _Signature(NamedTuple):
+    """All that decides a stage's program."""
+
+    function: Callable[..., Any]
+    structure: Any
+    leaves: tuple[Any, ...]  # a `_Shape` for each array, and the other leaves with their types
+    mesh: Mesh | None
+
+    def __str__(self) -> str:
+        name = f"{self.function.__module__}.{self.function.__qualname__}"
+        return f"{name} {self.structure} {self.leaves}"
+
+    @property
+    def shapes(self) -> list[jax.ShapeDtypeStruct]:
+        return [jax.ShapeDtypeStruct(each.shape, each.dtype) for each in self._arrays]
+
+    @property
+    def _arrays(self) -> list[_Shape]:
+        return [leaf for leaf in self.leaves if isinstance(leaf, _Shape)]
+
+    def jitted(self) -> Any:
+        """The stage, as a function of the list of its arrays."""
+
+        def scenario(arrays: list[Any]) -> Any:
+            remaining = iter(arrays)
+            leaves = (next(remaining) if isinstance(at, _Shape) else at[1] for at in self.leaves)
+            outputs = self.function(*self.structure.unflatten(leaves))
+            # A weak type would make the next stage's program differ from the one prepared for it.
+            return jax.tree.map(lambda out: jax.numpy.asarray(out, out.dtype), outputs)
+
+        chunk: Any = scenario
+        if any(each.has_rows for each in self._arrays):
+            chunk = jax.vmap(scenario, ([0 if each.has_rows else None for each in self._arrays],))
+        options: dict[str, Any] = {"compiler_options": _compiler_options(self._arrays)}
+        if self.mesh is not None:
+            # Left to the compiler, a loop over sharded rows would ask all devices at every step
+            # whether any has a row that isn't done. Here each device's loops are its own.
+            split = PartitionSpec(*self.mesh.axis_names)
+            specs = [split if each.has_rows else PartitionSpec() for each in self._arrays]
+            chunk = jax.shard_map(
+                chunk, mesh=self.mesh, in_specs=(specs,), out_specs=split, check_vma=False
+            )
+            options["in_shardings"] = ([NamedSharding(self.mesh, spec) for spec in specs],)
+        chunk.__name__ = self.function.__name__
+        return jax.jit(chunk, **options)
+
+
+def _unwrap(leaf: Any) -> Any:
+    return leaf.array if isinstance(leaf, Rows) else leaf
+
+
+@functools.cache
+def _kind(leaf_type: type) -> str:
+    """By type, as asking each leaf whether it is a JAX array would take most of a call's time."""
+    if issubclass(leaf_type, jax.core.Tracer):
+        return "traced"
+    if issubclass(leaf_type, np.ndarray | np.generic | jax.Array | jax.ShapeDtypeStruct):
+        return "array"
+    return "rows" if leaf_type is Rows else "setting"
+
+
+def _compiler_options(arrays: list[_Shape]) -> dict[str, Any]:
+    """For a CPU, where a user waits far longer for LLVM than for what it makes."""
+    if jax.default_backend() != "cpu":
+        return {}
+    options: dict[str, Any] = {"xla_backend_optimization_level": 1}
+    # The older emitters take half as long, and lose little on small arrays. New jaxlibs lack them.
+    if jax.__version_info__ < (0, 11) and all(math.prod(each.shape) <= _SMALL for each in arrays):
+        options["xla_cpu_use_fusion_emitters"] = False
+    return options

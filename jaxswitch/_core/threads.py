@@ -1,0 +1,49 @@
+"""Chunks side by side. XLA runs a loop of scatters on one core, however many there are."""
+
+import collections
+import contextvars
+import itertools
+import os
+from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any, TypeVar
+
+import jax
+
+from .memory import host_memory
+
+Item = TypeVar("Item")
+Output = TypeVar("Output")
+
+
+def num_workers(chunk_bytes: int, num_devices: int = 1) -> int:
+    """On an accelerator, one chunk fills the device."""
+    if jax.default_backend() != "cpu":
+        return 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    wanted = (cores or 1) // num_devices + 1  # one more hides the time that Python takes
+    return max(1, min(wanted, (host_memory() or 2**33) // (4 * chunk_bytes * num_devices)))
+
+
+def side_by_side(
+    task: Callable[[Item], Output], items: Sequence[Item], workers: int
+) -> Generator[Output, None, None]:
+    """`map`, in order, which works on so many items at once."""
+    if min(workers, len(items)) < 2:
+        yield from map(task, items)
+        return
+    with ThreadPoolExecutor(workers) as pool:
+        # What a `with` block has set for JAX holds in this thread alone.
+        if pool.submit(_settings).result() != _settings():
+            yield from map(task, items)
+            return
+        launches = (pool.submit(contextvars.copy_context().run, task, item) for item in items)
+        running: collections.deque[Future] = collections.deque(itertools.islice(launches, workers))
+        while running:
+            output = running.popleft().result()
+            running.extend(itertools.islice(launches, 1))
+            yield output
+
+
+def _settings() -> list[Any]:
+    return list(jax.config.values.values())

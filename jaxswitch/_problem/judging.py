@@ -1,0 +1,130 @@
+"""What a plan is finally judged by: the objective, over all loads, under the constraints."""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, Int
+
+from .._core.batching import over_loads
+from .._core.stages import stage
+from .._core.status import Status, first_status
+from .._grid.sweep import PowerFlow, sweep
+from .._linalg.energy import steady_state
+from .feasibility import is_feasible
+from .problem import Choice, Probabilities, Problem
+
+
+class Merit(NamedTuple):
+    """Less violation is better, and between equal violations, less value."""
+
+    violation: Float[Array, "..."]
+    value: Float[Array, "..."]
+
+    @classmethod
+    def worst(cls, dtype: Any) -> "Merit":
+        return cls(jnp.full((), jnp.inf, dtype), jnp.full((), jnp.inf, dtype))
+
+    def only_if(self, valid: Bool[Array, "..."]) -> "Merit":
+        """The worst merit of all where it isn't valid, or isn't finite."""
+        valid = valid & jnp.isfinite(self.violation + self.value)
+        return Merit(*(jnp.where(valid, part, jnp.inf) for part in self))
+
+    def beats(self, other: "Merit") -> Bool[Array, "..."]:
+        lower = self.value < other.value * (1 - 16 * jnp.finfo(self.value.dtype).eps)
+        return (self.violation < other.violation) | ((self.violation == other.violation) & lower)
+
+    def best(self, among: Bool[Array, " plans"] | bool = True) -> Int[Array, ""]:
+        violation = jnp.where(among, self.violation, jnp.inf)
+        return jnp.argmin(jnp.where(among & (violation == violation.min()), self.value, jnp.inf))
+
+
+class Verified(NamedTuple):
+    """A plan, and its state from a fresh solve."""
+
+    choice: Choice
+    potentials: Float[Array, "loads nodes"]
+    flows: Float[Array, "loads edges"]
+    ac: PowerFlow | None
+    value: Float[Array, ""]  # of the objective, on the linear model
+    violations: Float[Array, " constraints"]
+    feasible: Bool[Array, ""]
+
+    @property
+    def merit(self) -> Merit:
+        linear = Merit(self.violations.sum(), self.value)
+        if self.ac is None:
+            return linear.only_if(self.feasible)
+        # The linear model decides only among plans whose sweep diverges.
+        last = jnp.finfo(self.value.dtype).max ** 0.5
+        violation = jnp.where(self.ac.converged, linear.violation, last * (1 + linear.violation))
+        value = jnp.where(self.ac.converged, self.ac.loss_kw, self.value)
+        return Merit(violation, value).only_if(self.feasible)
+
+    def status(self, problem: Problem) -> Int[Array, ""]:
+        faults = {
+            Status.INFEASIBLE_ROUNDING: ~self.feasible,
+            Status.SOLVE_FAILED: ~jnp.isfinite(self.value + self.violations.sum()),
+        }
+        for constraint, violation in zip(problem.constraints, self.violations, strict=True):
+            faults[constraint.status] = faults.get(constraint.status, False) | (violation > 0)
+        return first_status(faults)
+
+
+@stage
+def verify(problem: Problem, choice: Choice) -> Verified:
+    """Judge a choice afresh. Nothing that a rounding or a search says is taken on trust."""
+    network, feasible = problem.network, is_feasible(problem, choice)
+    closed = problem.switches(choice | ~feasible)
+    switches = closed.astype(problem.dtype)
+    solve = partial(
+        steady_state, network.topology, network.weights * switches, solver=problem.solver
+    )
+    potentials, flows, by_load, _ = over_loads(solve, problem.demands)
+
+    ac, limited = None, flows
+    if problem.feeder is not None:
+        ac, _ = sweep(problem.feeder, closed, problem.injections)  # type: ignore[arg-type]
+        limited = jnp.where(ac.converged, ac.flows, flows)
+    missed = violations(problem, switches, limited)
+    return Verified(
+        choice, potentials, flows, ac, objective_value(problem, by_load, flows), missed, feasible
+    )
+
+
+def objective_value(
+    problem: Problem, congestions: Float[Array, " loads"], flows: Float[Array, "loads edges"]
+) -> Float[Array, ""]:
+    if problem.minimises_congestion:
+        return problem.aggregate(congestions)
+    drops = flows / problem.network.weights
+    return problem.aggregate(jnp.sum(target_weights(problem) * drops**2, 1))
+
+
+def estimate(problem: Problem, choice: Probabilities) -> Merit:
+    """The merit of connected switches on the linear model, by a rough solve. It differentiates."""
+    problem = problem.rough()
+    switches, drops = problem.switches(choice), problem.drops(problem.solve(choice))
+    value = problem.aggregate(jnp.sum(target_weights(problem) * switches * drops**2, 1))
+    flows = problem.network.weights * switches * drops
+    return Merit(violations(problem, switches, flows).sum(), value)
+
+
+def merit(problem: Problem, choice: Choice) -> Merit:
+    """`estimate`, for any choice at all."""
+    feasible = is_feasible(problem, choice)
+    return estimate(problem, (choice | ~feasible).astype(problem.dtype)).only_if(feasible)
+
+
+def target_weights(problem: Problem) -> Float[Array, " edges"]:
+    network = problem.network
+    return (
+        network.weights if problem.objective is None else problem.objective.target_weights(network)
+    )
+
+
+def violations(
+    problem: Problem, switches: Float[Array, " edges"], flows: Float[Array, "loads edges"]
+) -> Float[Array, " constraints"]:
+    arguments = problem.network, switches, flows, problem.solver
+    return jnp.array([each.violation(*arguments) for each in problem.constraints], flows.dtype)

@@ -1,0 +1,99 @@
+"""Make a problem fit for the stages: every scenario valid, and the sizes among a few."""
+
+import dataclasses
+from typing import Any
+
+import jax
+import numpy as np
+
+from .._core.arrays import namespace
+from .._core.status import Status, first_status
+from .._graph.network import Network, balanced
+from .._graph.schedule import padded_size
+from .._linalg.pcg import is_direct
+from .constraints import MinConnectivity
+from .problem import Problem
+from .screening import input_faults
+
+_FEW_EDGES = 256  # up to this many, every edge has a switch, and only the bounds fix any
+
+
+def screened(problem: Problem) -> Problem:
+    """A bad scenario gets its fault and no demand, so that it stalls and spoils no other."""
+    network, xp = problem.network, namespace(problem)
+    faults = dict(input_faults(network, problem.demands))
+    for status in (Status.INVALID_DEMANDS, Status.UNBALANCED_DEMANDS):
+        faults[status] = faults[status].any(-1)  # over the loads
+    # The weights stay shared by a batch: only their own fault replaces them.
+    weights = xp.where(faults[Status.INVALID_WEIGHTS], 1, network.weights)
+    demands = xp.where(first_status(faults)[..., None, None] == Status.OK, problem.demands, 0)
+    return dataclasses.replace(
+        problem,
+        network=dataclasses.replace(network, weights=weights),
+        demands=balanced(network, demands),
+        fault=first_status(faults, problem.fault),
+    )
+
+
+def can_pad(problem: Problem, steps: Any) -> bool:
+    """A user's own code must see the network as it is, and so must whatever counts its nodes."""
+    parts = problem.solver, problem.aggregate, problem.objective, *problem.constraints, *steps
+    ours = all(part is None or type(part).__module__.startswith("jaxswitch.") for part in parts)
+    counts_nodes = any(isinstance(part, MinConnectivity) for part in problem.constraints)
+    direct = is_direct(problem.solver, problem.network.topology)
+    return ours and direct and not counts_nodes and problem.feeder is None
+
+
+def padded(problem: Problem) -> Problem:
+    """The same problem, on the host, with idle nodes and closed self-loops after the real ones."""
+    network = _padded_network(problem.network)
+    real_edges, num_edges = problem.network.num_edges, network.num_edges
+
+    def pad_edges(values: Any) -> Any:
+        return pad(values, num_edges, 1) if np.shape(values) == (real_edges,) else values
+
+    lower, upper = pad_edges(problem.lower), pad_edges(problem.upper)
+    objective, constraints = jax.tree.map(pad_edges, (problem.objective, problem.constraints))
+    return dataclasses.replace(
+        problem,
+        network=network,
+        demands=pad(problem.demands, network.num_nodes, 0),
+        lower=lower,
+        upper=upper,
+        free=(upper & ~lower)[network.switchable],
+        objective=objective,
+        constraints=constraints,
+    )
+
+
+def pad(values: Any, size: int, filling: Any) -> Any:
+    """Along the last axis."""
+    result = np.full((*values.shape[:-1], size), filling, values.dtype)
+    result[..., : values.shape[-1]] = values
+    return result
+
+
+def _padded_network(network: Network) -> Network:
+    num_nodes, num_edges = padded_size(network.num_nodes), padded_size(network.num_edges)
+    count = network.num_edges - network.num_fixed
+    count = num_edges if num_edges <= _FEW_EDGES else padded_size(count)
+    # The last fixed edges fill up the list of switches, and the bounds hold them closed.
+    fixed = pad(network.fixed, num_edges, True)
+    fixed[np.flatnonzero(fixed)[num_edges - count :]] = False
+    topology = dataclasses.replace(
+        network.topology,
+        source=pad(network.source, num_edges, 0),
+        target=pad(network.target, num_edges, 0),
+        component=pad(network.component, num_nodes, np.asarray(network.component)[0]),
+        present=np.arange(num_nodes) < network.num_nodes,
+    )
+    return Network(
+        topology=topology,
+        weights=pad(network.weights, num_edges, 1),
+        fixed=fixed,
+        switchable=np.flatnonzero(~fixed).astype(np.int32),
+        backbone=pad(network.backbone, num_edges, True),
+        piece=pad(network.piece, num_nodes, 0),
+        # It is part of the program, so it tells only whether the fixed edges span the network.
+        min_budget=num_edges - count + (not network.fixed_edges_span),
+    )

@@ -1,0 +1,131 @@
+"""Plans for a batch of scenarios at every budget, beside the switches to compare them with."""
+
+import dataclasses
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.sharding import Mesh
+from jaxtyping import Array, Bool, Float
+
+from .._core.noise import Seed
+from .._core.stages import stage
+from .._core.status import BAD_INPUT, is_among
+from .._graph.forests import label_components
+from .._grid.sweep import PowerFlow
+from .._problem.congestion import solve_scenario
+from .._problem.judging import objective_value, verify
+from .._problem.preparing import pad
+from .._problem.problem import Problem
+from .._problem.screening import out_of_range
+from .._solvers.calls import trimmed
+from .._solvers.pipeline import Steps, find_plan
+from .._solvers.running import checked_chunk_size, solve_in_stages
+from .job import Job
+from .plans import Details, Plans, Readings
+
+
+class _State(NamedTuple):
+    value: Float[Any, "..."]
+    potentials: Float[Any, "... loads nodes"]
+    flows: Float[Any, "... loads edges"]
+    ac: PowerFlow | None
+
+
+def solve_batch(
+    job: Job, loads: Float[np.ndarray, "scenarios loads nodes"], seeds: Seed, mesh: Mesh | None
+) -> tuple[Plans, Details]:
+    """A bad scenario gets a status, and the others go on. A feeder's loads are its injections."""
+    network, today, problem = job.network, job.case.closed, job.pose(loads)
+    ends = (np.asarray(end)[today] for end in network.topology.ends)
+    is_whole = label_components(*ends, network.num_nodes)[0] == network.num_components
+    switches = np.asarray(network.backbone), np.ones_like(today), today
+    pipeline = partial(_plan_and_compare, switches, is_whole)
+    size = checked_chunk_size(problem, job.chunk_size)
+    result, ac, states = solve_in_stages(
+        pipeline, problem, job.steps(problem), seeds[:, None], None, size, mesh
+    )
+
+    result = trimmed(result, network)
+    demands = np.broadcast_to(problem.demands, (len(loads), 1, *problem.demands.shape[-2:]))[:, 0]
+    states = [_checked(state, demands, result.status, network.num_edges) for state in states]
+    plans = Plans(
+        result.status,
+        result.closed,
+        _read(job, result.flows, ac),
+        _read(job, states[-1].flows, states[-1].ac),
+        *(result.congestion, result._lower_bound, result._gap, result.violations),
+        *(state.value for state in states),
+    )
+    if not job.has_demands:
+        return plans, Details(None, None, None, None)
+    return plans, Details(demands, result.potentials, result.flows, ac and ac.voltages)
+
+
+def _plan_and_compare(
+    baselines: tuple[Bool[np.ndarray, " edges"], ...],
+    today_is_whole: bool,
+    problem: Problem,
+    steps: Steps,
+    seed: Seed,
+    start: None,
+) -> tuple[Any, PowerFlow | None, list[_State]]:
+    result, plan = find_plan(problem, steps, seed, start)
+
+    def state_under(closed: np.ndarray, is_whole: bool) -> _State:
+        # Bounds that leave no choice give these switches the program that verified the plan.
+        closed = pad(closed, problem.network.num_edges, True)
+        held = dataclasses.replace(problem, lower=closed, upper=closed)
+        if not is_whole:
+            return _state_of_islands(held)
+        state = verify(held, plan.choice)
+        return _State(state.value, state.potentials, state.flows, state.ac)
+
+    return result, plan.ac, list(map(state_under, baselines, (True, True, today_is_whole)))
+
+
+@stage
+def _state_of_islands(problem: Problem) -> _State:
+    """The value is infinite where the lower bounds cut off a load."""
+
+    def under(demands: Array) -> Any:
+        switches = problem.lower.astype(problem.dtype)
+        return solve_scenario(problem.network, switches, demands, problem.solver)
+
+    state = jax.vmap(under)(problem.demands)
+    value = objective_value(problem, state.congestion, state.flows)
+    value = jnp.where(jnp.isinf(state.congestion).any(), jnp.inf, value)
+    return _State(value, jnp.nan_to_num(state.potentials), state.flows, None)
+
+
+def _checked(state: _State, demands: np.ndarray, status: np.ndarray, num_edges: int) -> _State:
+    """One state for each scenario, which is NaN where its input or its solve is at fault."""
+    value, potentials, flows, ac = jax.tree.map(lambda field: field[:, 0], state)
+    cut_off = np.isinf(value) & np.isnan(flows).any((1, 2))
+    failed = (out_of_range(demands, potentials).any(-1) & ~cut_off) | is_among(
+        status[:, 0], BAD_INPUT
+    )
+    flows = np.where(failed[:, None, None], np.nan, flows[..., :num_edges])
+    return _State(np.where(failed, np.nan, value), potentials, flows, ac)
+
+
+@np.errstate(invalid="ignore")
+def _read(
+    job: Job, flows: Float[np.ndarray, "*plans loads edges"], ac: PowerFlow | None
+) -> Readings:
+    flows = np.abs(flows).max(-2)
+    unknown, no = np.full(flows.shape[:-1], np.nan), np.zeros(flows.shape[:-1], bool)
+    if job.feeder is not None:
+        flows = np.full_like(flows, np.nan) if ac is None else ac.flows
+    loading = flows / (np.asarray(job.case.capacities, flows.dtype) if job.has_loading else np.nan)
+    readings = Readings(loading.max(-1), loading.argmax(-1), unknown, unknown, no.astype(int), no)
+    if ac is None:
+        return readings
+    return readings._replace(
+        ac_loss_kw=ac.loss_kw,
+        lowest_voltage=ac.voltages.min(-1),
+        lowest_voltage_bus=ac.voltages.argmin(-1),
+        diverged=ac.radial & ~ac.converged,
+    )

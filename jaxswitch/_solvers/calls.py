@@ -1,0 +1,238 @@
+"""The public calls. Each poses a problem, names its steps, and hands both to the pipeline."""
+
+import dataclasses
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
+
+from .._core.arrays import float_input, is_concrete
+from .._core.derivatives import constant
+from .._core.errors import InputError
+from .._core.noise import Seed, checked_seed
+from .._core.validation import check_count
+from .._graph.network import Network, edge_values
+from .._linalg.pcg import PCG
+from .._linalg.solver import Solver
+from .._problem.aggregates import Aggregate
+from .._problem.constraints import Constraint
+from .._problem.objectives import Objective
+from .._problem.posing import pose
+from .._problem.problem import Problem
+from .pipeline import Start, Steps, find_plan, find_relaxation
+from .polishing.exchange import Exchange
+from .polishing.local_search import LocalSearch
+from .polishing.polish import Polish
+from .relaxation.descent import Method
+from .relaxation.frank_wolfe import FrankWolfe
+from .relaxation.multiplicative import Multiplicative
+from .result import Relaxation, Result
+from .rounding.bernoulli import Bernoulli
+from .rounding.drawing import Rounding
+from .rounding.sharpening import Sharpen
+from .running import solve
+
+_FINALISTS = 16  # for each unit of effort
+
+
+def reconfigure(
+    network: Network,
+    demands: ArrayLike | None,
+    *,
+    budget: ArrayLike,
+    key: PRNGKeyArray,
+    aggregate: Aggregate | str | None = None,
+    objective: Objective | None = None,
+    constraints: Sequence[Constraint] = (),
+    tolerance: ArrayLike = 1e-2,
+    effort: int = 1,
+    start: Any = None,
+    method: Method = Multiplicative(),
+    rounding: Rounding = Sharpen(),
+    polish: Polish | None = Exchange(),
+    search: LocalSearch = LocalSearch(),
+    solver: Solver = PCG(),
+    chunk_size: int | None = None,
+) -> Result:
+    """Choose at most `budget` edges to close, so that congestion is least, and bound the optimum.
+
+    Args:
+        demands: shape `(..., nodes)`. Leading axes are independent scenarios.
+        budget: on all closed edges, the fixed ones included. An array broadcasts against the
+            scenarios, so one call can sweep over budgets.
+        key: one for all scenarios, or one for each.
+        aggregate: serve all the loads on the last scenario axis with one plan, judged by their
+            `"sum"`, `"mean"`, `"worst"` or `"cvar"`, or by an `Aggregate` with settings.
+        objective: what to minimise in place of the congestion.
+        constraints: what the plan must meet. If none found does, the status names the first missed.
+        tolerance: how near the relaxation comes to its own bound.
+        effort: how many plans to draw and polish, as a multiple of `rounding.draws`. More is
+            slower and never worse. 0 draws as 1 does, but improves nothing.
+        start: an earlier result, or switches of shape `(..., edges)`, to start the relaxation.
+        search: follows the polish where there is an objective, a constraint or a worst case.
+        chunk_size: how many scenarios run at once. The default suits the back end.
+
+    >>> import jax, jaxswitch as jsw
+    >>> lines = jsw.Network.from_edges([0, 0, 0], [1, 1, 1], [1.0, 2.0, 3.0], fixed=[1, 0, 0])
+    >>> print(jsw.reconfigure(lines, [2.0, -2.0], budget=2, key=jax.random.key(0)).closed)
+    [ True False  True]
+    """
+    problem = pose(
+        network,
+        demands,
+        budget,
+        aggregate=aggregate,
+        objective=objective,
+        constraints=constraints,
+        solver=solver,
+    )
+    steps = plan_steps(problem, tolerance, effort, method, rounding, polish, search)
+    keeps_loads = aggregate is not None or demands is None
+    return solve(
+        _plan_alone,
+        problem,
+        steps,
+        seed=checked_seed(key),
+        start=_checked_start(network, start),
+        chunk_size=chunk_size,
+        finish=partial(trimmed, network=network, keeps_loads=keeps_loads),
+    )
+
+
+def rand_reconfig(
+    network: Network,
+    demands: ArrayLike,
+    *,
+    budget: ArrayLike,
+    key: PRNGKeyArray,
+    tolerance: ArrayLike = 1e-2,
+    method: Method = FrankWolfe(),
+    rounding: Rounding = Bernoulli(),
+    solver: Solver = PCG(),
+    chunk_size: int | None = None,
+) -> Result:
+    """The paper's Algorithm 2: monotone Frank-Wolfe, then Bernoulli rounding with repair.
+
+    The arguments are those of `reconfigure`, which gives better plans.
+    """
+    return reconfigure(
+        network,
+        demands,
+        budget=budget,
+        key=key,
+        tolerance=tolerance,
+        effort=0,
+        method=method,
+        rounding=rounding,
+        solver=solver,
+        chunk_size=chunk_size,
+    )
+
+
+def relax(
+    network: Network,
+    demands: ArrayLike,
+    *,
+    budget: ArrayLike,
+    tolerance: ArrayLike = 1e-2,
+    smoothing: ArrayLike | None = None,
+    aggregate: Aggregate | str | None = None,
+    start: Any = None,
+    method: Method = Multiplicative(),
+    solver: Solver = PCG(),
+    chunk_size: int | None = None,
+) -> Relaxation:
+    """Minimise congestion over switches in [0, 1] that sum to at most `budget`.
+
+    Args:
+        demands: shape `(..., nodes)`. Leading axes are independent scenarios.
+        budget: on all closed edges, the fixed ones included. It may be fractional. An array
+            broadcasts against the scenarios, so one call can sweep over budgets.
+        tolerance: stop once congestion ≤ (1 + tolerance) · lower_bound. With smoothing, stop once
+            each switch meets its optimality condition to within this much.
+        smoothing: τ > 0 minimises log φ − τ · (the mean entropy of the switchable edges) instead.
+            That makes `probabilities` unique and differentiable, and costs at most a factor 2^τ.
+        aggregate: as in `reconfigure`.
+        start: an earlier result, or switches of shape `(..., edges)`, to start from. A switch
+            wrongly near zero recovers slowly, so mix a rough guess with about 30% of uniform.
+        chunk_size: how many scenarios run at once. The default suits the back end.
+
+    >>> import jaxswitch as jsw
+    >>> lines = jsw.Network.from_edges([0, 0, 0], [1, 1, 1], [1.0, 2.0, 3.0], fixed=[1, 0, 0])
+    >>> relaxed = jsw.relax(lines, [2.0, -2.0], budget=2, tolerance=1e-4)
+    >>> print(relaxed.probabilities.round(2))
+    [1. 0. 1.]
+    """
+    problem = pose(network, demands, budget, whole=False, aggregate=aggregate, solver=solver)
+    steps = Steps(
+        method, checked_tolerance(problem, tolerance), smoothing=_checked_smoothing(smoothing)
+    )
+    if aggregate is not None and steps.smoothing is not None:
+        raise InputError("`smoothing` together with `aggregate` is not supported.")
+
+    def finish(relaxed: Relaxation) -> Relaxation:
+        probabilities = relaxed._probabilities[..., : network.num_edges]
+        return dataclasses.replace(relaxed, _probabilities=probabilities)
+
+    start = _checked_start(network, start)
+    return solve(find_relaxation, problem, steps, start=start, chunk_size=chunk_size, finish=finish)
+
+
+def plan_steps(
+    problem: Problem,
+    tolerance: Any,
+    effort: int,
+    method: Method = Multiplicative(),
+    rounding: Rounding = Sharpen(),
+    polish: Polish | None = Exchange(),
+    search: LocalSearch = LocalSearch(),
+) -> Steps:
+    """The steps that an effort asks for."""
+    check_count(effort, "effort", least=0)
+    # The linear and the AC optimum differ, so a feeder has many finalists.
+    draws = rounding.draws * max(int(effort), 1) * (1 if problem.feeder is None else _FINALISTS)
+    steps = Steps(method, checked_tolerance(problem, tolerance), rounding, draws=draws)
+    return steps._replace(polish=polish, search=search) if effort else steps
+
+
+def checked_tolerance(problem: Problem, tolerance: Any) -> Float[Array, ""]:
+    return checked_number(tolerance, "tolerance").astype(problem.dtype)
+
+
+def trimmed(result: Result, network: Network, keeps_loads: bool = True) -> Result:
+    """Without any padding."""
+    loads = slice(None) if keeps_loads else 0
+    return dataclasses.replace(
+        result,
+        closed=result.closed[..., : network.num_edges],
+        potentials=result.potentials[..., loads, : network.num_nodes],
+        flows=result.flows[..., loads, : network.num_edges],
+        _probabilities=result._probabilities[..., : network.num_edges],
+    )
+
+
+def _plan_alone(problem: Problem, steps: Steps, seed: Seed, start: Start) -> Result:
+    return find_plan(problem, steps, seed, start)[0]
+
+
+def checked_number(value: Any, name: str) -> Float[Array, ""]:
+    value = float_input(value, name)
+    if value.ndim or (is_concrete(value) and not 0 <= np.asarray(value) < np.inf):
+        raise InputError(f"`{name}` must be one number, zero or more, but is {value}.")
+    return value
+
+
+def _checked_smoothing(smoothing: Any) -> Float[Array, ""] | None:
+    if smoothing is None:
+        return None
+    smoothing = checked_number(smoothing, "smoothing")
+    return None if is_concrete(smoothing) and np.asarray(smoothing) == 0 else smoothing
+
+
+def _checked_start(network: Network, start: Any) -> Float[Array, "*scenarios edges"] | None:
+    if start is None:
+        return None
+    start = constant(start)
+    return edge_values(network, getattr(start, "probabilities", start), "start")

@@ -1,0 +1,82 @@
+"""The last stages: put a bound and a status on an answer, and blank one that doesn't hold."""
+
+from functools import partial
+from typing import Any
+
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from .._core.batching import choose
+from .._core.derivatives import constant, unknown_derivative
+from .._core.stages import stage
+from .._core.status import HAS_PLAN, USABLE, Status, is_among
+from .._problem.certificate import relative_gap
+from .._problem.convex import overshoot
+from .._problem.judging import Verified
+from .._problem.problem import Problem
+from .relaxation.descent import Descent
+from .relaxation.envelope import Optimum, plain_optimum
+from .result import Relaxation, Result
+
+
+@stage
+def keep_better(best: Verified, rival: Verified) -> Verified:
+    return choose(rival.merit.beats(best.merit), rival, best)
+
+
+@stage
+def certify(problem: Problem, relaxed: Descent, plan: Verified) -> Result:
+    """Potentials and flows keep the axis of the loads."""
+    lower_bound = jnp.maximum(relaxed.lower_bound - overshoot(constant(problem)), 0)
+    status = _first_trouble(problem.fault, relaxed.status, plan.status(problem))
+    blank: Any = partial(jnp.where, is_among(status, HAS_PLAN))
+
+    def searched(value: Array) -> Array:
+        return blank(unknown_derivative(constant(value), plan.value), jnp.nan)
+
+    gap = jnp.where(is_among(status, USABLE), relative_gap(plan.value, lower_bound), jnp.nan)
+    return Result(
+        closed=blank(problem.switches(plan.choice), False),
+        potentials=blank(plan.potentials, jnp.nan),
+        flows=blank(plan.flows, jnp.nan),
+        congestion=blank(plan.value, jnp.nan),
+        violations=blank(plan.violations, jnp.nan),
+        steps=relaxed.steps,
+        status=status,
+        _probabilities=searched(problem.switches(relaxed.best.choice)),
+        _relaxed_congestion=searched(relaxed.best.congestion),
+        _lower_bound=searched(lower_bound),
+        _gap=searched(gap),
+    )
+
+
+@stage
+def certify_relaxation(
+    problem: Problem,
+    relaxed: Descent,
+    smoothing: Float[Array, ""] | None,
+    tolerance: Float[Array, ""],
+) -> Relaxation:
+    optimum: Optimum = plain_optimum(problem, relaxed)
+    if smoothing is not None and problem.num_switchable:
+        from .smoothing.implicit import smoothed_optimum
+
+        optimum = smoothed_optimum(problem, smoothing, constant(optimum), tolerance)
+    status = _first_trouble(problem.fault, optimum.status)
+    blank: Any = partial(jnp.where, is_among(status, USABLE))
+    return Relaxation(
+        congestion=blank(optimum.congestion, jnp.nan),
+        steps=optimum.steps,
+        status=status,
+        _probabilities=blank(problem.switches(optimum.choice), jnp.nan),
+        _lower_bound=blank(unknown_derivative(relaxed.lower_bound, optimum.congestion), jnp.nan),
+        _price=blank(unknown_derivative(optimum.price, optimum.congestion), jnp.nan),
+        _smoothed=smoothing is not None,
+    )
+
+
+def _first_trouble(first: Array, *later: Array) -> Array:
+    """The first status that isn't usable, or else any that isn't OK."""
+    for status in later:
+        first = jnp.where(is_among(first, USABLE) & (status != Status.OK), status, first)
+    return first

@@ -1,0 +1,67 @@
+"""Relax, round, polish, certify. Every call that finds a plan or a bound comes through here."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from jaxtyping import Array, Float
+
+from .._core.derivatives import constant
+from .._core.noise import Seed
+from .._core.stages import repeat
+from .._problem.convex import convex_stand_in
+from .._problem.judging import Verified, verify
+from .._problem.problem import Choice, Problem
+from .certifying import certify, certify_relaxation, keep_better
+from .polishing.branch_exchange import exchange_branches
+from .polishing.local_search import LocalSearch, search
+from .polishing.polish import Polish, polish
+from .relaxation.descent import Method, descend
+from .result import Relaxation, Result
+from .rounding.drawing import Rounding, draw
+
+Start = Float[Array, " edges"] | None
+
+
+class Steps(NamedTuple):
+    """How to solve a problem. A step that is None is left out."""
+
+    method: Method
+    tolerance: Float[Any, ""]
+    rounding: Rounding | None = None
+    polish: Polish | None = None
+    search: LocalSearch | None = None
+    draws: int = 1
+    smoothing: Float[Any, ""] | None = None
+
+
+def find_plan(problem: Problem, steps: Steps, seed: Seed, start: Start) -> tuple[Result, Verified]:
+    convex = convex_stand_in(problem)
+    relaxed = descend(convex, steps.method, steps.tolerance, start)
+
+    def attempt(index: np.uint32) -> Choice:
+        choice = drawn = draw(convex, steps.rounding, relaxed.best, seed, index)
+        if steps.polish is not None:
+            choice = polish(convex, steps.polish, drawn, relaxed.best, seed, index)
+        if steps.search is not None and not problem.is_plain:
+            choice = search(held, steps.search, (drawn, choice), relaxed.best, seed, index)
+        if steps.search is not None and problem.feeder is not None:
+            choice = exchange_branches(held, choice)
+        return choice
+
+    held = constant(problem)  # derivatives flow through the last solve alone
+    if steps.draws == 1:
+        choice = attempt(np.uint32(0))
+    else:
+        best = repeat(steps.draws, lambda index: verify(held, attempt(index)), keep_better, held)
+        choice = best.choice
+    verified = verify(problem, choice)
+    return certify(problem, relaxed, verified), verified
+
+
+def find_relaxation(problem: Problem, steps: Steps, seed: None, start: Start) -> Relaxation:
+    tolerance = steps.tolerance if steps.smoothing is None else _HANDOVER.astype(problem.dtype)
+    relaxed = descend(convex_stand_in(problem), steps.method, tolerance, start)
+    return certify_relaxation(problem, relaxed, steps.smoothing, steps.tolerance)
+
+
+_HANDOVER = np.float64(1e-2)  # the gap at which Newton's method takes over a smoothed problem

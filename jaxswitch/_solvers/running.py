@@ -1,0 +1,111 @@
+"""Run a pipeline over a problem's scenarios: stage by stage, or as one program under a trace."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import equinox as eqx
+import jax
+import numpy as np
+from jax.sharding import Mesh
+
+from .._core.arrays import is_concrete, on_device
+from .._core.batching import map_scenarios, run_scenarios
+from .._core.derivatives import constant
+from .._core.validation import check_count
+from .._graph.limits import default_chunk_size, scenario_bytes
+from .._problem import diagnosis
+from .._problem.preparing import can_pad, pad, padded, screened
+from .._problem.problem import PER_SCENARIO, Problem
+from .pipeline import Steps
+
+Output = TypeVar("Output")
+Pipeline = Callable[[Problem, Steps, Any, Any], Output]
+
+
+def solve(
+    pipeline: Pipeline[Output],
+    problem: Problem,
+    steps: Steps,
+    *,
+    seed: Any = None,
+    start: Any = None,
+    chunk_size: int | None = None,
+    finish: Callable[[Output], Any],
+    strict: bool = True,
+) -> Any:
+    """`finish` of the pipeline's outputs, which must cut off any padding.
+
+    With `strict`, a bad scenario that the host can see raises an error in place of its status.
+    """
+    chunk_size, is_traced = checked_chunk_size(problem, chunk_size), _is_tracing()
+    inputs, is_visible = (problem, steps, seed, start), is_concrete(problem) and not is_traced
+    if strict and is_visible:
+        diagnosis.raise_for_loads(problem.network, problem.demands)
+    # JAX itself knows best where to run arrays that a user has placed.
+    placed = any(getattr(leaf, "committed", False) for leaf in _arrays(inputs))
+    if is_traced or placed or not is_concrete(inputs) or jax.config.jax_disable_jit:  # type: ignore[attr-defined]
+        return finish(_solve_as_one_program(pipeline, *inputs, chunk_size))
+    return on_device(finish(solve_in_stages(pipeline, *inputs, chunk_size, None)))
+
+
+def solve_in_stages(
+    pipeline: Pipeline[Output],
+    problem: Problem,
+    steps: Steps,
+    seed: Any,
+    start: Any,
+    chunk_size: int,
+    mesh: Mesh | None,
+) -> Output:
+    """The outputs are on the host. Their axes of nodes and edges may be padded at the end."""
+    problem = screened(problem)
+    parts = steps.method, steps.rounding, steps.polish, steps.search
+    if steps.smoothing is None and can_pad(problem, parts):
+        problem = padded(problem)
+        start = None if start is None else pad(start, problem.network.num_edges, 1)
+    if np.ndim(problem.fault):  # so that all chunks share one copy on the device
+        shared = {name: getattr(problem, name) for name in ("network", "lower", "upper", "free")}
+        problem = dataclasses.replace(problem, **on_device(shared))
+    each = scenario_bytes(problem.network.topology, len(problem.shares))
+    return run_scenarios(
+        *_by_scenario(pipeline, problem, steps, seed, start), chunk_size, each, mesh
+    )
+
+
+def checked_chunk_size(problem: Problem, chunk_size: int | None) -> int:
+    if chunk_size is None:
+        return default_chunk_size(problem.network.topology, len(problem.shares))
+    check_count(chunk_size, "chunk_size")
+    return int(chunk_size)
+
+
+@eqx.filter_jit
+def _solve_as_one_program(
+    pipeline: Pipeline[Output], problem: Problem, steps: Steps, seed: Any, start: Any, size: int
+) -> Output:
+    steps = constant(steps)._replace(smoothing=steps.smoothing)
+    return map_scenarios(*_by_scenario(pipeline, screened(problem), steps, seed, start), size)
+
+
+def _by_scenario(
+    pipeline: Pipeline[Output], problem: Problem, steps: Steps, seed: Any, start: Any
+) -> tuple[Callable[..., Output], dict[str, tuple[Any, int]]]:
+    """The pipeline as a function of what may differ among scenarios, and those with their ranks."""
+
+    def scenario(key: Any, start: Any, **own: Any) -> Output:
+        return pipeline(dataclasses.replace(problem, **own), steps, key, start)
+
+    arguments = {name: (getattr(problem, name), rank) for name, rank in PER_SCENARIO.items()}
+    return scenario, arguments | {"key": (seed, 1), "start": (start, 1)}
+
+
+def _arrays(tree: Any) -> list[jax.Array]:
+    return [
+        leaf for leaf in jax.tree.leaves(tree) if is_concrete(leaf) and isinstance(leaf, jax.Array)
+    ]
+
+
+def _is_tracing() -> bool:
+    """Inside `jit`, even a call on constants belongs to the program that is being traced."""
+    return not is_concrete(jax.device_put(np.int32(0)))
