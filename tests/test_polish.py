@@ -7,7 +7,7 @@ import oracles
 import pytest
 
 import jaxswitch as jsw
-from jaxswitch._solvers.polishing.working_set import choose_working_set
+from jaxswitch._solvers.polishing.working_set import choose_working_set, price_edges
 
 KEY = jax.random.key(0)
 
@@ -41,9 +41,14 @@ def test_systematic_sampling_keeps_the_budget_and_each_probability():
 def test_a_working_set_holds_the_true_transfer_resistances(closed_lead):
     network, demands = oracles.random_problem(0, 30, 70)
     problem, choice = oracles.problem(network, demands, jnp.float64(9)), jnp.arange(41) < 9
-    found = jax.jit(
-        lambda lead: choose_working_set(problem.rough(), choice, jnp.ones(41), 20, lead, KEY)
-    )(closed_lead)
+
+    @jax.jit
+    def choose(lead):
+        solve = problem.rough().factor(choice)
+        _, prices = price_edges(problem, choice, solve, KEY)
+        return choose_working_set(problem, choice, solve, prices, jnp.ones(41), 20, lead)
+
+    found = choose(closed_lead)
     present, edges = np.asarray(found.present), np.asarray(found.edges)
     assert present.sum() == 29 and (choice[edges] == (np.arange(40) < 20))[present].all()
 

@@ -4,6 +4,7 @@ import oracles
 import pytest
 
 import jaxswitch as jsw
+from jaxswitch._core import memory
 from jaxswitch._graph import limits
 
 
@@ -19,7 +20,7 @@ def test_too_many_edges_are_refused(monkeypatch):
 
 
 def test_a_network_that_memory_cannot_hold_is_refused(monkeypatch):
-    monkeypatch.setattr(limits, "host_memory", lambda: 10**9)
+    monkeypatch.setattr(memory, "host_memory", lambda: 10**9)
     with pytest.raises(ValueError, match=r"would take about 2\.0 GB, and there are 1\.0"):
         jsw.Network.from_edges([0], [1], [1.0], num_nodes=10**7)
 

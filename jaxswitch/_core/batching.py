@@ -5,7 +5,6 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, TypeVar
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -132,25 +131,6 @@ def over_loads(function: Callable[..., Output], *arguments: Any) -> Output:
         return jax.vmap(function)(*arguments)
     outputs = function(*jax.tree.map(lambda array: array[0], arguments))
     return jax.tree.map(lambda array: array[None], outputs)
-
-
-def one_at_a_time_on_cpu(function: Callable[..., Output], *arguments: Any) -> Output:
-    """Call a function so that `vmap` becomes a loop on a CPU, and stays a `vmap` elsewhere."""
-    if jax.default_backend() != "cpu":
-        return function(*arguments)
-    arrays, settings = eqx.partition(arguments, eqx.is_array)
-
-    @jax.custom_batching.custom_vmap
-    def call(arrays: Any) -> Output:
-        return function(*eqx.combine(arrays, settings))
-
-    @call.def_vmap
-    def loop(size: int, batched: list[Any], arrays: Any) -> tuple[Output, Any]:
-        rows, shared = eqx.partition(arrays, batched[0])
-        outputs = jax.lax.map(lambda row: call(eqx.combine(row, shared)), rows)
-        return outputs, jax.tree.map(lambda _: True, outputs)
-
-    return call(arrays)
 
 
 @jax.custom_batching.custom_vmap

@@ -30,13 +30,11 @@ class Program:
         self.compiling: futures.Future | None = None
         if store and (stored := store.load(str(signature))):
             self.call, self.shapes = stored
+            self.structure = jax.tree.structure(self.shapes)
             return
         _announce()
-        self.call = signature.jitted()
-        lowered = self.call.lower(signature.shapes)
-        self.shapes = jax.tree.map(
-            lambda out: jax.ShapeDtypeStruct(out.shape, out.dtype), lowered.out_info
-        )
+        self.call, self.shapes, lowered = signature.lower()
+        self.structure = jax.tree.structure(self.shapes)
 
         def build() -> None:
             compiled = lowered.compile()  # the jitted function finds it in JAX's own cache
@@ -49,7 +47,9 @@ class Program:
         compiler.shutdown(wait=False)
 
     def __call__(self, arrays: list[Any]) -> Any:
-        return self.shapes if self.compiling or has_shapes(arrays) else self.call(arrays)
+        if self.compiling or has_shapes(arrays):
+            return self.shapes
+        return self.structure.unflatten(self.call(arrays))
 
 
 def find(signature: Any) -> Program:

@@ -15,6 +15,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple, ParamSpec, TypeVar
 
+import equinox as eqx
 import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
@@ -26,7 +27,7 @@ from .arrays import is_concrete
 Arguments = ParamSpec("Arguments")
 Output = TypeVar("Output")
 
-_SMALL = 8192
+_SMALL = 8192  # entries in the largest array
 
 
 class Rows:
@@ -36,15 +37,26 @@ class Rows:
         self.array, self.mesh = array, mesh
 
 
-def stage(function: Callable[Arguments, Output]) -> Callable[Arguments, Output]:
-    """Make a stage of a function that takes pytrees by position, and returns a pytree of arrays."""
+def stage(
+    *, light: bool = False, looped: bool = False
+) -> Callable[[Callable[Arguments, Output]], Callable[Arguments, Output]]:
+    """Make a stage of a function that takes pytrees by position, and returns a pytree of arrays.
 
+    Args:
+        light: on one small scenario it runs for less than a millisecond, even unoptimised.
+        looped: one scenario fills a CPU's cache, so a CPU takes a chunk's scenarios in turn.
+    """
+    return partial(_as_stage, light=light, looped=looped)
+
+
+def _as_stage(function: Callable[..., Any], *, light: bool, looped: bool) -> Any:
     @functools.wraps(function)
     def call(*arguments: Any) -> Any:
         leaves, structure = jax.tree.flatten(arguments)
+        in_turn = looped and jax.default_backend() == "cpu"
         kinds = [_kind(type(leaf)) for leaf in leaves]
         if "traced" in kinds:
-            return function(*arguments)  # type: ignore[call-arg]
+            return _looped(function, *arguments) if in_turn else function(*arguments)
         arrays, described = [], []
         for leaf, kind in zip(leaves, kinds, strict=True):
             if kind == "setting":
@@ -53,10 +65,11 @@ def stage(function: Callable[Arguments, Output]) -> Callable[Arguments, Output]:
             arrays.append(leaf.array if kind == "rows" else leaf)
             described.append(_Shape(arrays[-1].shape, arrays[-1].dtype, kind == "rows"))
         mesh = leaves[kinds.index("rows")].mesh if "rows" in kinds else None
-        outputs = programs.find(_Signature(function, structure, tuple(described), mesh))(arrays)
+        signature = _Signature(function, structure, tuple(described), mesh, light, in_turn)
+        outputs = programs.find(signature)(arrays)
         return jax.tree.map(partial(Rows, mesh=mesh), outputs) if "rows" in kinds else outputs
 
-    return call  # type: ignore[return-value]
+    return call
 
 
 def run(pipeline: Callable[..., Output], *arguments: Any) -> Output:
@@ -101,44 +114,69 @@ class _Signature(NamedTuple):
     structure: Any
     leaves: tuple[Any, ...]  # a `_Shape` for each array, and the other leaves with their types
     mesh: Mesh | None
+    light: bool
+    looped: bool
 
     def __str__(self) -> str:
         name = f"{self.function.__module__}.{self.function.__qualname__}"
         return f"{name} {self.structure} {self.leaves}"
 
     @property
-    def shapes(self) -> list[jax.ShapeDtypeStruct]:
-        return [jax.ShapeDtypeStruct(each.shape, each.dtype) for each in self._arrays]
-
-    @property
     def _arrays(self) -> list[_Shape]:
         return [leaf for leaf in self.leaves if isinstance(leaf, _Shape)]
 
-    def jitted(self) -> Any:
-        """The stage, as a function of the list of its arrays."""
+    def lower(self) -> tuple[Any, PyTree[jax.ShapeDtypeStruct], Any]:
+        """The stage as a jitted function between lists of arrays, its outputs, and its lowering."""
+        structures = []
 
         def scenario(arrays: list[Any]) -> Any:
             remaining = iter(arrays)
             leaves = (next(remaining) if isinstance(at, _Shape) else at[1] for at in self.leaves)
             outputs = self.function(*self.structure.unflatten(leaves))
+            structures.append(jax.tree.structure(outputs))
             # A weak type would make the next stage's program differ from the one prepared for it.
-            return jax.tree.map(lambda out: jax.numpy.asarray(out, out.dtype), outputs)
+            return [jax.numpy.asarray(out, out.dtype) for out in jax.tree.leaves(outputs)]
+
+        def loop(arrays: list[Any]) -> Any:
+            rows, shared = eqx.partition(arrays, has_rows)
+            return jax.lax.map(lambda row: scenario(eqx.combine(row, shared)), rows)
 
         chunk: Any = scenario
-        if any(each.has_rows for each in self._arrays):
-            chunk = jax.vmap(scenario, ([0 if each.has_rows else None for each in self._arrays],))
-        options: dict[str, Any] = {"compiler_options": _compiler_options(self._arrays)}
+        if any(has_rows := [each.has_rows for each in self._arrays]):
+            axes = [0 if rows else None for rows in has_rows]
+            chunk = loop if self.looped else jax.vmap(scenario, (axes,))
+        options: dict[str, Any] = {"compiler_options": _compiler_options(self._arrays, self.light)}
         if self.mesh is not None:
             # Left to the compiler, a loop over sharded rows would ask all devices at every step
             # whether any has a row that isn't done. Here each device's loops are its own.
             split = PartitionSpec(*self.mesh.axis_names)
-            specs = [split if each.has_rows else PartitionSpec() for each in self._arrays]
+            specs = [split if rows else PartitionSpec() for rows in has_rows]
             chunk = jax.shard_map(
                 chunk, mesh=self.mesh, in_specs=(specs,), out_specs=split, check_vma=False
             )
             options["in_shardings"] = ([NamedSharding(self.mesh, spec) for spec in specs],)
         chunk.__name__ = self.function.__name__
-        return jax.jit(chunk, **options)
+        jitted = jax.jit(chunk, **options)
+        lowered = jitted.lower([jax.ShapeDtypeStruct(at.shape, at.dtype) for at in self._arrays])
+        shapes = [jax.ShapeDtypeStruct(out.shape, out.dtype) for out in lowered.out_info]
+        return jitted, structures[0].unflatten(shapes), lowered
+
+
+def _looped(function: Callable[..., Output], *arguments: Any) -> Output:
+    """Call a function so that `vmap` becomes a loop."""
+    arrays, settings = eqx.partition(arguments, eqx.is_array)
+
+    @jax.custom_batching.custom_vmap
+    def call(arrays: Any) -> Output:
+        return function(*eqx.combine(arrays, settings))
+
+    @call.def_vmap
+    def loop(size: int, batched: list[Any], arrays: Any) -> tuple[Output, Any]:
+        rows, shared = eqx.partition(arrays, batched[0])
+        outputs = jax.lax.map(lambda row: call(eqx.combine(row, shared)), rows)
+        return outputs, jax.tree.map(lambda _: True, outputs)
+
+    return call(arrays)
 
 
 def _unwrap(leaf: Any) -> Any:
@@ -155,12 +193,15 @@ def _kind(leaf_type: type) -> str:
     return "rows" if leaf_type is Rows else "setting"
 
 
-def _compiler_options(arrays: list[_Shape]) -> dict[str, Any]:
+def _compiler_options(arrays: list[_Shape], light: bool) -> dict[str, Any]:
     """For a CPU, where a user waits far longer for LLVM than for what it makes."""
     if jax.default_backend() != "cpu":
         return {}
-    options: dict[str, Any] = {"xla_backend_optimization_level": 1}
+    is_small = all(math.prod(each.shape) <= _SMALL for each in arrays)
+    is_brief = light and is_small and not any(each.has_rows for each in arrays)
+    skips = is_brief or jax.config.read("jax_disable_most_optimizations")
+    options: dict[str, Any] = {"xla_backend_optimization_level": 0 if skips else 1}
     # The older emitters take half as long, and lose little on small arrays. New jaxlibs lack them.
-    if jax.__version_info__ < (0, 11) and all(math.prod(each.shape) <= _SMALL for each in arrays):
+    if is_small and jax.__version_info__ < (0, 11):
         options["xla_cpu_use_fusion_emitters"] = False
     return options

@@ -42,7 +42,8 @@ class Schedule(eqx.Module):
 
         slots[target] += slots[left] * slots[right] / slots[divisor],
 
-    in rows that read all their operands before they add any. A row of spokes comes from a single round.
+    in rows that read all their operands before they add any. A row of spokes comes from a
+    single round.
 
     Nodes are numbered as they go, with the core last, so that what is left stays close in memory.
     Every array is padded, so that an edited network most often has a schedule of the same shape.

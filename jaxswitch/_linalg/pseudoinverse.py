@@ -33,18 +33,49 @@ def apply_pseudoinverse(
     """
     if islands is None and topology.num_components > 1:
         islands = topology.component
-    system = _expand((jax.lax.stop_gradient(conductances), islands), 0)
-    guess = _expand(jax.lax.stop_gradient(guess), (0, 1))
-    solver_arrays, solver_settings = eqx.partition(solver, eqx.is_array)
-    solve_block = _block_solver(solver_settings)
+    fixed = topology, solver, islands, jax.lax.stop_gradient(guess)
+    return _potentials((conductances, demands), fixed)
 
-    def solve(_: Any, demands: Array) -> tuple[Array, Array]:
-        block = demands[None, None], guess
-        potentials, iterations = solve_block((topology, solver_arrays), system, block)
-        return potentials[0, 0], iterations[0, 0]
+
+@eqx.filter_custom_jvp
+def _potentials(inputs: tuple[Array, Array], fixed: tuple[Any, ...]) -> tuple[Array, Array]:
+    return _solve(*inputs, *fixed)
+
+
+@_potentials.def_jvp
+def _potentials_jvp(primals: tuple[Any, Any], tangents: tuple[Any, Any]) -> tuple[Any, Any]:
+    # As a rule of its own, the linear solve below is traced only if a derivative is taken.
+    ((conductances, _), (topology, solver, islands, _)), outputs = primals, _potentials(*primals)
+    conductances_dot, demands_dot = tangents[0]
+    if conductances_dot is None and demands_dot is None:
+        return outputs, (None, None)
+    change = demands_dot
+    if conductances_dot is not None:
+        moved = matvec(topology, conductances_dot, outputs[0])
+        change = -moved if demands_dot is None else demands_dot - moved
+
+    def solve(_: Any, demands: Array) -> Array:
+        held = jax.lax.stop_gradient(conductances)
+        return _solve(held, demands, topology, solver, islands, None)[0]
 
     laplacian = partial(matvec, topology, conductances)
-    return jax.lax.custom_linear_solve(laplacian, demands, solve, symmetric=True, has_aux=True)
+    return outputs, (jax.lax.custom_linear_solve(laplacian, change, solve, symmetric=True), None)
+
+
+def _solve(
+    conductances: Array,
+    demands: Array,
+    topology: Topology,
+    solver: Solver,
+    islands: Any,
+    guess: Any,
+) -> tuple[Array, Array]:
+    solver_arrays, solver_settings = eqx.partition(solver, eqx.is_array)
+    system, block = _expand((conductances, islands), 0), _expand((demands, guess), (0, 1))
+    potentials, iterations = _block_solver(solver_settings)(
+        (topology, solver_arrays), system, block
+    )
+    return potentials[0, 0], iterations[0, 0]
 
 
 def _block_solver(solver_settings: Solver) -> Any:

@@ -35,7 +35,7 @@ def overshoot(problem: Problem) -> Float[Array, ""] | float:
     return costless.sum(dtype=weights.dtype) * problem.aggregate(supplies**2) / weights.max()
 
 
-@stage
+@stage(light=True)
 def _reweigh(
     network: Network, objective: Objective
 ) -> tuple[Float[Array, " edges"], Bool[Array, " edges"]]:

@@ -71,7 +71,7 @@ class Verified(NamedTuple):
         return first_status(faults)
 
 
-@stage
+@stage(light=True)
 def verify(problem: Problem, choice: Choice) -> Verified:
     """Judge a choice afresh. Nothing that a rounding or a search says is taken on trust."""
     network, feasible = problem.network, is_feasible(problem, choice)

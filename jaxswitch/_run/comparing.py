@@ -86,7 +86,7 @@ def _plan_and_compare(
     return result, plan.ac, list(map(state_under, baselines, (True, True, today_is_whole)))
 
 
-@stage
+@stage(light=True)
 def _state_of_islands(problem: Problem) -> _State:
     """The value is infinite where the lower bounds cut off a load."""
 

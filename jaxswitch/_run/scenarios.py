@@ -32,7 +32,7 @@ def draw_scenarios(
     return loads.astype(job.network.weights.dtype), fold_seed(seed, rows[:, None].astype(np.uint32))
 
 
-@stages.stage
+@stages.stage(light=True)
 def _draw_factors(
     seed: Seed, indices: UInt32[Array, " rows"], num_nodes: int
 ) -> Float[Array, "rows nodes"]:

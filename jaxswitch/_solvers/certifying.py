@@ -19,12 +19,12 @@ from .relaxation.envelope import Optimum, plain_optimum
 from .result import Relaxation, Result
 
 
-@stage
+@stage(light=True)
 def keep_better(best: Verified, rival: Verified) -> Verified:
     return choose(rival.merit.beats(best.merit), rival, best)
 
 
-@stage
+@stage(light=True)
 def certify(problem: Problem, relaxed: Descent, plan: Verified) -> Result:
     """Potentials and flows keep the axis of the loads."""
     lower_bound = jnp.maximum(relaxed.lower_bound - overshoot(constant(problem)), 0)
@@ -50,7 +50,7 @@ def certify(problem: Problem, relaxed: Descent, plan: Verified) -> Result:
     )
 
 
-@stage
+@stage(light=True)
 def certify_relaxation(
     problem: Problem,
     relaxed: Descent,

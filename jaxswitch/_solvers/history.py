@@ -57,7 +57,7 @@ def convergence(
     return History(*np.asarray(record)[: int(count) + 1].T)
 
 
-@stage
+@stage(light=True)
 def _follow(
     problem: Problem, steps: Steps, seed: None, start: None
 ) -> tuple[Float[Array, "steps 2"], Int[Array, ""], Int[Array, ""]]:

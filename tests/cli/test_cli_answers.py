@@ -6,7 +6,7 @@ import jax
 import numpy as np
 import pytest
 
-from jaxswitch._run import kernel
+from jaxswitch._core import programs
 
 
 def test_json_gives_a_plan_and_true_figures(solve, town):
@@ -81,11 +81,8 @@ def test_a_scenario_depends_on_the_seed_and_its_index_alone(solve, sweep):
 
 
 def test_the_last_batch_is_not_compiled_again(sweep, monkeypatch):
-    def solve_laplacian(*arguments):
-        pytest.fail("the call was traced again")
-
     sweep("--scenarios", 2)
-    monkeypatch.setattr(kernel, "solve_laplacian", solve_laplacian)
+    monkeypatch.setattr(programs, "Program", lambda *_: pytest.fail("a stage was traced again"))
     assert len(sweep("--scenarios", 5, "--json").json["scenarios"]) == 15
 
 

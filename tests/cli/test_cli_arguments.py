@@ -8,7 +8,7 @@ import sys
 import pytest
 
 import jaxswitch
-from jaxswitch import InputError
+import jaxswitch as jsw
 from jaxswitch.cli.sweep import parse_sweep
 
 EXTRAS = {"jax_md", "matplotlib", "networkx", "openpyxl", "pandapower", "pandas", "powerio"}
@@ -121,22 +121,30 @@ def test_demands_that_float32_would_lose_are_refused(solve, town):
 
 
 @pytest.mark.parametrize(
-    ("options", "function", "expected"),
+    ("options", "expected"),
     [
-        ("--effort 3 --chunk-size 5", "reconfigure", {"effort": 3, "chunk_size": 5}),
-        ("--method paper --chunk-size 7", "rand_reconfig", {"chunk_size": 7}),
+        ("--effort 3 --chunk-size 5", (jsw.Multiplicative, jsw.Sharpen, 3, True, 5)),
+        ("--method paper --chunk-size 7", (jsw.FrankWolfe, jsw.Bernoulli, 1, False, 7)),
     ],
 )
-def test_options_reach_the_library(solve, monkeypatch, options, function, expected):
-    received = {}
+def test_options_reach_the_pipeline(solve, monkeypatch, options, expected):
+    received = []
 
-    def record(network, demands, **keywords):
-        received.update(keywords)
-        raise InputError("seen enough")
+    def record(pipeline, problem, steps, seed, start, size, mesh):
+        polishes = steps.polish is not None
+        received.append((type(steps.method), type(steps.rounding), steps.draws, polishes, size))
+        raise jsw.InputError("seen enough")
 
-    monkeypatch.setattr(f"jaxswitch._run.kernel.{function}", record)
+    monkeypatch.setattr("jaxswitch._run.comparing.solve_in_stages", record)
     assert "seen enough" in solve("--extra", 1, *options.split()).refusal
-    assert {name: received[name] for name in expected} == expected
+    assert received == [expected]
+
+
+def test_a_fault_of_our_own_is_not_blamed_on_the_user(solve, monkeypatch):
+    monkeypatch.setattr("jaxswitch._run.comparing.solve_in_stages", lambda *_: int("a bug"))
+    with pytest.raises(ValueError, match="invalid literal") as caught:
+        solve("--extra", 1)
+    assert not isinstance(caught.value, jsw.InputError) and issubclass(jsw.InputError, ValueError)
 
 
 def test_variations_need_one_column_of_demands(solve, town):

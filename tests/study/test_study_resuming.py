@@ -169,6 +169,6 @@ def test_a_part_of_another_study_is_refused(folder, run, unbroken):
 
 def test_a_later_format_is_refused(folder, unbroken):
     manifest = shutil.copytree(unbroken, folder) / "study.json"
-    manifest.write_text(manifest.read_text().replace('format": 1', 'format": 2'))
-    with pytest.raises(ValueError, match="has format 2, and we read format 1"):
+    manifest.write_text(manifest.read_text().replace('format": 2', 'format": 3'))
+    with pytest.raises(ValueError, match="has format 3, and we read up to format 2"):
         study.load(folder)

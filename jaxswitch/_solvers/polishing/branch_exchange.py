@@ -21,7 +21,7 @@ class _Candidate(NamedTuple):
     branches: Branches
 
 
-@stage
+@stage()
 def exchange_branches(problem: Problem, choice: Choice) -> Choice:
     """Move to the best of the most promising neighbours, for as long as it is better."""
     feeder: Any = problem.feeder

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, PRNGKeyArray
 
 from ..._core import noise
-from ..._core.batching import choose, one_at_a_time_on_cpu
+from ..._core.batching import choose
 from ..._core.validation import check_count
 from ..._problem.feasibility import is_feasible
 from ..._problem.problem import Choice, Probabilities, Problem
@@ -45,12 +45,6 @@ class Exchange(Polish):
     ) -> Choice:
         if problem.num_switchable < 2:
             return choice
-        # One scenario's working set fills a CPU's cache by itself.
-        return one_at_a_time_on_cpu(self._polish, problem, choice, probabilities, key)
-
-    def _polish(
-        self, problem: Problem, choice: Choice, probabilities: Probabilities, key: PRNGKeyArray
-    ) -> Choice:
         size, count = min(self.size, problem.num_switchable), problem.num_free
         most = 12 if problem.network.topology.schedule.is_exact else 1
         rounds = self.rounds or jnp.minimum(1 + (count > 2 * size) + count // (14 * size) * 2, most)

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray, UInt32
 
 from ..._core import noise
-from ..._core.batching import choose, even_chunk_size, one_at_a_time_on_cpu
+from ..._core.batching import choose, even_chunk_size
 from ..._core.noise import Seed
 from ..._core.stages import stage
 from ..._core.validation import check_count
@@ -54,11 +54,6 @@ class LocalSearch(eqx.Module):
         """A plan at least as good as the best of the starts."""
         if problem.num_switchable == 0:
             return starts[0]
-        return one_at_a_time_on_cpu(self._search, problem, starts, key)
-
-    def _search(
-        self, problem: Problem, starts: Bool[Array, "starts switchable"], key: PRNGKeyArray
-    ) -> Choice:
         chunk_size = default_chunk_size(problem.network.topology, len(problem.shares))
         count = self.swaps + min(self.flips, problem.num_switchable)
         size = even_chunk_size(count, chunk_size)
@@ -130,7 +125,7 @@ class LocalSearch(eqx.Module):
         return problem.free & jnp.vstack([swapped, choice ^ (edges == flipped[:, None])])
 
 
-@stage
+@stage(looped=True)
 def search(
     problem: Problem,
     step: LocalSearch,

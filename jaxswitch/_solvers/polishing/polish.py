@@ -20,7 +20,7 @@ class Polish(eqx.Module):
         """Return a feasible choice that is no worse than the one given."""
 
 
-@stage
+@stage(looped=True)
 def polish(
     problem: Problem,
     step: Polish,

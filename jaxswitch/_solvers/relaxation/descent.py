@@ -82,7 +82,7 @@ class Descent(NamedTuple):
     status: Int[Array, ""]
 
 
-@stage
+@stage(light=True)
 def descend(
     problem: Problem,
     method: Method,
