@@ -7,7 +7,18 @@ import platform
 
 import jax
 
-NAMES = ("solve", "pipeline", "exact", "figure", "gradients", "feeders", "scale", "large", "study")
+NAMES = (
+    "waiting",
+    "solve",
+    "pipeline",
+    "exact",
+    "figure",
+    "gradients",
+    "feeders",
+    "scale",
+    "large",
+    "study",
+)
 
 
 def main() -> None:

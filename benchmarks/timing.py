@@ -1,7 +1,9 @@
 """Time rivals against each other, and print tables."""
 
+import os
 import time
 from collections.abc import Callable, Iterable
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import jax
@@ -42,3 +44,11 @@ def row(cells: Iterable[Any]) -> None:
 
 def duration(seconds: float) -> str:
     return f"{1e3 * seconds:.3g} ms" if seconds < 0.9995 else f"{seconds:.3g} s"
+
+
+def own_cache(folder: Path) -> dict[str, str]:
+    """The environment of a process that keeps its compiled programs in this folder."""
+    kept = {
+        name: value for name, value in os.environ.items() if name != "JAX_COMPILATION_CACHE_DIR"
+    }
+    return kept | {"XDG_CACHE_HOME": str(folder), "LOCALAPPDATA": str(folder)}

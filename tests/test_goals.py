@@ -49,6 +49,14 @@ class Trial:
             return jsw.Loading(self.capacities), np.sum((self.flows / self.capacities) ** 2, -1)
         return None, np.sum(self.flows**2 / self.weights, -1)
 
+    def overshoot(self):
+        """What the bound gives up, under each load, for the edges whose γ is zero."""
+        counted = self.gamma > 0
+        huge = (
+            np.max(self.weights[counted] ** 2 / self.gamma[counted]) * np.finfo(float).eps ** -0.6
+        )
+        return np.sum(~counted) * (abs(self.loads).sum(1) / 2) ** 2 / huge
+
     def constraint(self, name):
         if name == "limits":
             return jsw.LineLimits(self.capacities), (abs(self.flows) <= self.capacities).all((1, 2))
@@ -103,7 +111,9 @@ def test_enumeration_confirms_the_plan_its_value_and_the_bound(
         found = trial.index(result.closed)
         assert result.congestion == pytest.approx(values[found], rel=1e-8)
         assert result.lower_bound <= values.min()
-        assert result.relaxed_congestion <= 1.011 * result.lower_bound or objective == "target"
+        overshoot = combine(trial.overshoot()) if objective == "target" else 0
+        assert overshoot <= 1e-4 * values.min()
+        assert result.relaxed_congestion <= 1.011 * (result.lower_bound + overshoot)
         np.testing.assert_allclose(np.atleast_2d(result.flows), trial.flows[found], atol=1e-9)
         missed = [constraint.status for constraint, meets in pairs if not meets[found]]
         assert result.status == [*missed, jsw.Status.OK][0]

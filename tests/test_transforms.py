@@ -97,6 +97,7 @@ def test_new_values_compile_nothing(caplog):
         return sum("Compiling" in record.getMessage() for record in caplog.records)
 
     network = NETWORK.with_weights(WEIGHTS[1])
+    jax.clear_caches()
     assert compilations(NETWORK, BATCH[0], 45, KEYS[0]) > 0
     assert compilations(network, BATCH[1], 52, jax.random.key(7)) == 0
 

@@ -49,7 +49,7 @@ class Program:
     def __call__(self, arrays: list[Any]) -> Any:
         if self.compiling or has_shapes(arrays):
             return self.shapes
-        return self.structure.unflatten(self.call(arrays))
+        return jax.tree.unflatten(self.structure, self.call(arrays))
 
 
 def find(signature: Any) -> Program:

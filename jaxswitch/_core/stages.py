@@ -54,10 +54,11 @@ def _as_stage(function: Callable[..., Any], *, light: bool, looped: bool) -> Any
     def call(*arguments: Any) -> Any:
         leaves, structure = jax.tree.flatten(arguments)
         in_turn = looped and jax.default_backend() == "cpu"
-        kinds = [_kind(type(leaf)) for leaf in leaves]
+        kinds = [*map(_kind, map(type, leaves))]
         if "traced" in kinds:
             return _looped(function, *arguments) if in_turn else function(*arguments)
-        arrays, described = [], []
+        arrays: list[Any] = []
+        described: list[Any] = []
         for leaf, kind in zip(leaves, kinds, strict=True):
             if kind == "setting":
                 described.append((type(leaf), leaf))
@@ -159,7 +160,7 @@ class _Signature(NamedTuple):
         jitted = jax.jit(chunk, **options)
         lowered = jitted.lower([jax.ShapeDtypeStruct(at.shape, at.dtype) for at in self._arrays])
         shapes = [jax.ShapeDtypeStruct(out.shape, out.dtype) for out in lowered.out_info]
-        return jitted, structures[0].unflatten(shapes), lowered
+        return jitted, jax.tree.unflatten(structures[0], shapes), lowered
 
 
 def _looped(function: Callable[..., Output], *arguments: Any) -> Output:
@@ -184,7 +185,7 @@ def _unwrap(leaf: Any) -> Any:
 
 
 @functools.cache
-def _kind(leaf_type: type) -> str:
+def _kind(leaf_type: Any) -> str:
     """By type, as asking each leaf whether it is a JAX array would take most of a call's time."""
     if issubclass(leaf_type, jax.core.Tracer):
         return "traced"

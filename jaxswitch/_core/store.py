@@ -44,10 +44,10 @@ class Store:
             checksum, packed = content[:32], content[32:]
             if checksum != _checksum(path, packed):
                 return None
-            serialized, shapes = pickle.loads(zlib.decompress(packed))
-            if b"lapack_" in serialized[0]:
+            (code, inputs, outputs), shapes = pickle.loads(zlib.decompress(packed))
+            if b"lapack_" in code:
                 _prepare_lapack()
-            program = deserialize_and_load(*serialized, execution_devices=[_device()])
+            program = deserialize_and_load(code, inputs, outputs, execution_devices=[_device()])
         except Exception:
             return None
         with contextlib.suppress(OSError):

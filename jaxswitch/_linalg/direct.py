@@ -68,7 +68,7 @@ class Direct(Solver):
                 return jnp.any(~state[3] & (state[2] < min(self.max_passes, _MOST_PASSES)))
 
             none = jnp.zeros(demands.shape[1:], jnp.int32)
-            start = jnp.zeros_like(demands), demands, none, none.astype(bool)
+            start: tuple[Array, ...] = jnp.zeros_like(demands), demands, none, none.astype(bool)
             solution, _, passes, done = jax.lax.while_loop(unfinished, refine, start)
             return jnp.where(done, centre(solution), jnp.nan), passes
 

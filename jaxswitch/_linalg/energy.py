@@ -35,7 +35,7 @@ def steady_state(
 
     # Across a very heavy edge the drop is lost to rounding. Routing what is left mends its flow.
     # Both passes are turns of one loop, so that the solver is compiled once.
-    def route(flows: Array, is_first: Array) -> tuple[Array, tuple[Array, Array]]:
+    def route(flows: Array, is_first: Any) -> tuple[Array, tuple[Array, Array]]:
         left = demands - outflows(topology, flows)
         needed = is_first | anywhere(jnp.any(jnp.abs(left) > 1e-10 * jnp.abs(demands).max()))
         solved = jax.lax.cond(needed, solve, lambda left: (0 * left, jnp.int32(0)), left)

@@ -55,7 +55,7 @@ class Sum(Aggregate):
     def __call__(self, each: PerLoad) -> Float[Array, ""]:
         return jnp.sum(self.shares(len(each)).astype(each.dtype) * each)
 
-    def shares(self, count: int) -> PerLoad:
+    def shares(self, count: int) -> Float[Any, " loads"]:
         if self.weights is None:
             return np.ones(count, jax.dtypes.canonicalize_dtype(float))
         if len(self.weights) != count:
@@ -90,7 +90,7 @@ class CVaR(Aggregate):
         shares = np.clip(1 - ceiling * np.arange(len(each)), 0, ceiling).astype(each.dtype)
         return jnp.sum(shares * jnp.sort(each, descending=True))
 
-    def shares(self, count: int) -> PerLoad:
+    def shares(self, count: int) -> Float[Any, " loads"]:
         return np.full(count, 1 / count, jax.dtypes.canonicalize_dtype(float))
 
     def ceiling(self, count: int) -> float:

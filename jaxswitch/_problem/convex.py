@@ -5,6 +5,7 @@ flows that meet the demands, and the physical flow is one of them.
 """
 
 import dataclasses
+from typing import Any
 
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
@@ -13,7 +14,6 @@ from .._core.derivatives import constant
 from .._core.stages import stage
 from .._graph.network import Network
 from .._linalg.operator import divide
-from .objectives import Objective
 from .problem import Problem
 
 
@@ -37,7 +37,7 @@ def overshoot(problem: Problem) -> Float[Array, ""] | float:
 
 @stage(light=True)
 def _reweigh(
-    network: Network, objective: Objective
+    network: Network, objective: Any
 ) -> tuple[Float[Array, " edges"], Bool[Array, " edges"]]:
     targets, joins = objective.target_weights(network), network.source != network.target
     weights, costless = network.weights * divide(network.weights, targets), joins & (targets == 0)

@@ -6,7 +6,7 @@ from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Real
+from jaxtyping import Float, Real
 
 from .._core.arrays import float_input, is_concrete, namespace
 from .._core.batching import scenario_shape
@@ -116,7 +116,7 @@ def checked_budget(network: Network, budget: Any, *, whole: bool) -> Real[Any, "
 
 def _checked_loads(
     network: Network, demands: Any, aggregate: Aggregate | None
-) -> Float[Array, "*scenarios loads nodes"]:
+) -> Float[Any, "*scenarios loads nodes"]:
     if demands is None:
         raise InputError("`demands` can be None only with `objective=Kirchhoff()`.")
     demands = node_values(network, demands)

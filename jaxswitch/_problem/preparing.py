@@ -78,20 +78,20 @@ def _padded_network(network: Network) -> Network:
     count = network.num_edges - network.num_fixed
     count = num_edges if num_edges <= _FEW_EDGES else padded_size(count)
     # The last fixed edges fill up the list of switches, and the bounds hold them closed.
-    fixed = pad(network.fixed, num_edges, True)
+    fixed: Any = pad(network.fixed, num_edges, True)
     fixed[np.flatnonzero(fixed)[num_edges - count :]] = False
     topology = dataclasses.replace(
         network.topology,
         source=pad(network.source, num_edges, 0),
         target=pad(network.target, num_edges, 0),
         component=pad(network.component, num_nodes, np.asarray(network.component)[0]),
-        present=np.arange(num_nodes) < network.num_nodes,
+        present=pad(np.ones(network.num_nodes, bool), num_nodes, False),
     )
     return Network(
         topology=topology,
         weights=pad(network.weights, num_edges, 1),
         fixed=fixed,
-        switchable=np.flatnonzero(~fixed).astype(np.int32),
+        switchable=(~fixed).nonzero()[0].astype(np.int32),
         backbone=pad(network.backbone, num_edges, True),
         piece=pad(network.piece, num_nodes, 0),
         # It is part of the program, so it tells only whether the fixed edges span the network.

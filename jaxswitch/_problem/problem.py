@@ -76,9 +76,9 @@ class Problem:
     network: Network
     demands: Float[Array, "loads nodes"]
     lower: Bool[Array, " edges"]
-    upper: Bool[Array, " edges"]
-    free: Choice
-    num_free: Int[Array, ""]
+    upper: Bool[Any, " edges"]
+    free: Bool[Any, " switchable"]
+    num_free: Int[Any, ""]
     allowance: Float[Array, ""]
     max_closed: Int[Array, ""]
     solver: Solver

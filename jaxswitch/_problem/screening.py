@@ -27,7 +27,7 @@ def switch_faults(switches: Float[Array, " edges"]) -> Faults:
 
 @np.errstate(all="ignore")
 def out_of_range(
-    demands: Float[Array, "*batch values"], potentials: Float[Array, "*batch values"]
+    demands: Float[Any, "*batch values"], potentials: Float[Any, "*batch values"]
 ) -> Bool[Array, "*batch"]:
     """Whether a solve failed, or its squares would overflow or vanish and pass for no demand."""
     precision = np.finfo(demands.dtype)

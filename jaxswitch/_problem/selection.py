@@ -1,5 +1,7 @@
 """Choosing among edges under a budget that may be traced. Nothing here sorts."""
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -52,7 +54,7 @@ def spend(
         return jnp.stack([jnp.maximum(scales[0], divide(count - spent, unmet)), scales[0]])
 
     # A turn that raises the scale has filled one more item, so the loop ends.
-    start = np.array([0, -1], claims.dtype)
+    start: Any = np.array([0, -1], claims.dtype)
     return jnp.minimum(jax.lax.while_loop(lambda at: at[0] > at[1], rescale, start)[0] * claims, 1)
 
 

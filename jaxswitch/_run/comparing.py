@@ -39,16 +39,16 @@ def solve_batch(
 ) -> tuple[Plans, Details]:
     """A bad scenario gets a status, and the others go on. A feeder's loads are its injections."""
     network, today, problem = job.network, job.case.closed, job.pose(loads)
-    ends = (np.asarray(end)[today] for end in network.topology.ends)
-    is_whole = label_components(*ends, network.num_nodes)[0] == network.num_components
+    source, target = (np.asarray(end)[today] for end in network.topology.ends)
+    is_whole = label_components(source, target, network.num_nodes)[0] == network.num_components
     switches = np.asarray(network.backbone), np.ones_like(today), today
     pipeline = partial(_plan_and_compare, switches, is_whole)
     size = checked_chunk_size(problem, job.chunk_size)
-    result, ac, states = solve_in_stages(
+    padded, ac, states = solve_in_stages(
         pipeline, problem, job.steps(problem), seeds[:, None], None, size, mesh
     )
 
-    result = trimmed(result, network)
+    result: Any = trimmed(padded, network)  # its arrays are NumPy's
     demands = np.broadcast_to(problem.demands, (len(loads), 1, *problem.demands.shape[-2:]))[:, 0]
     states = [_checked(state, demands, result.status, network.num_edges) for state in states]
     plans = Plans(
@@ -61,7 +61,7 @@ def solve_batch(
     )
     if not job.has_demands:
         return plans, Details(None, None, None, None)
-    return plans, Details(demands, result.potentials, result.flows, ac and ac.voltages)
+    return plans, Details(demands, result.potentials, result.flows, getattr(ac, "voltages", None))
 
 
 def _plan_and_compare(
@@ -112,9 +112,7 @@ def _checked(state: _State, demands: np.ndarray, status: np.ndarray, num_edges: 
 
 
 @np.errstate(invalid="ignore")
-def _read(
-    job: Job, flows: Float[np.ndarray, "*plans loads edges"], ac: PowerFlow | None
-) -> Readings:
+def _read(job: Job, flows: Float[np.ndarray, "*plans loads edges"], ac: Any) -> Readings:
     flows = np.abs(flows).max(-2)
     unknown, no = np.full(flows.shape[:-1], np.nan), np.zeros(flows.shape[:-1], bool)
     if job.feeder is not None:

@@ -18,8 +18,11 @@ from .polishing.polish import Polish, polish
 from .relaxation.descent import Method, descend
 from .result import Relaxation, Result
 from .rounding.drawing import Rounding, draw
+from .rounding.sharpening import Sharpen
 
 Start = Float[Array, " edges"] | None
+
+_HANDOVER = np.float64(1e-2)  # the gap at which Newton's method takes over a smoothed problem
 
 
 class Steps(NamedTuple):
@@ -27,7 +30,7 @@ class Steps(NamedTuple):
 
     method: Method
     tolerance: Float[Any, ""]
-    rounding: Rounding | None = None
+    rounding: Rounding = Sharpen()
     polish: Polish | None = None
     search: LocalSearch | None = None
     draws: int = 1
@@ -35,10 +38,10 @@ class Steps(NamedTuple):
 
 
 def find_plan(problem: Problem, steps: Steps, seed: Seed, start: Start) -> tuple[Result, Verified]:
-    convex = convex_stand_in(problem)
+    held, convex = constant(problem), convex_stand_in(problem)  # only the last solve differentiates
     relaxed = descend(convex, steps.method, steps.tolerance, start)
 
-    def attempt(index: np.uint32) -> Choice:
+    def attempt(index: Any) -> Choice:
         choice = drawn = draw(convex, steps.rounding, relaxed.best, seed, index)
         if steps.polish is not None:
             choice = polish(convex, steps.polish, drawn, relaxed.best, seed, index)
@@ -48,7 +51,6 @@ def find_plan(problem: Problem, steps: Steps, seed: Seed, start: Start) -> tuple
             choice = exchange_branches(held, choice)
         return choice
 
-    held = constant(problem)  # derivatives flow through the last solve alone
     if steps.draws == 1:
         choice = attempt(np.uint32(0))
     else:
@@ -62,6 +64,3 @@ def find_relaxation(problem: Problem, steps: Steps, seed: None, start: Start) ->
     tolerance = steps.tolerance if steps.smoothing is None else _HANDOVER.astype(problem.dtype)
     relaxed = descend(convex_stand_in(problem), steps.method, tolerance, start)
     return certify_relaxation(problem, relaxed, steps.smoothing, steps.tolerance)
-
-
-_HANDOVER = np.float64(1e-2)  # the gap at which Newton's method takes over a smoothed problem

@@ -16,7 +16,7 @@ def computing(*, keep_programs: bool) -> Iterator[None]:
     before, folder = jax.config.read("jax_enable_x64"), cache_folder() if keep_programs else None
     jax.config.update("jax_enable_x64", True)
     try:
-        with stored_in(folder and Store(folder)):
+        with stored_in(None if folder is None else Store(folder)):
             yield
     finally:
         jax.config.update("jax_enable_x64", before)

@@ -101,8 +101,8 @@ def _probe(job: Job) -> list[str]:
                     random.uniform(0.1, 1, shape[1]),
                     scale * random.normal(size=shape),
                 )
-                arrays = (jax.numpy.asarray(each, dtype) for each in (switches, flows))
-                figures.append(constraint.violation(network, *arrays, PCG()))
+                state = [jax.numpy.asarray(each, dtype) for each in (switches, flows)]
+                figures.append(constraint.violation(network, state[0], state[1], PCG()))
     return [f"{float(figure):.8g}" for figure in figures]  # as text, since JSON has no infinity
 
 

@@ -134,3 +134,12 @@ def test_the_papers_method_in_float32(solve, town):
 def test_freeing_what_the_file_fixes_gets_a_note(solve):
     notes = solve("--extra", 1, "--fixed", "none", "--json").json["notes"]
     assert any("--fixed none lets a plan open" in note for note in notes)
+
+
+def test_a_terminal_says_that_it_is_compiling(solve, monkeypatch):
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.setenv("FORCE_COLOR", "1")
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    monkeypatch.setattr(programs, "_programs", {})
+    assert "Compiling" in solve("--extra", 1, "--effort", 0).err
+    assert "Compiling" not in solve("--extra", 1, "--effort", 0).err

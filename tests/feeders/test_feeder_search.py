@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import jaxswitch as jsw
+from jaxswitch._core import programs
 from jaxswitch.cli import main
 from jaxswitch.feeders import power_flow, reconfigure_feeder
 
@@ -139,3 +140,18 @@ def test_what_the_loss_model_lacks_is_refused_by_name(valley, radial, option):
     code, _, err = radial(valley(), *option.split())
     assert code == 2
     assert f"does not support {option.split()[0]}" in err
+
+
+def test_a_feeder_takes_the_arguments_of_reconfigure(valley, read, monkeypatch):
+    case, feeder = read(valley())
+    limit = jsw.MaxOperations(case.closed, 2)
+    arguments = {"key": jax.random.PRNGKey(0), "constraints": limit}
+    result = reconfigure_feeder(feeder, **arguments, tolerance=0.01)
+    plans, states = every_plan(feeder)
+    assert result.ac.loss_kw == pytest.approx(
+        states.loss_kw[(plans != case.closed).sum(1) <= 2].min()
+    )
+
+    monkeypatch.setattr(programs, "Program", lambda *_: pytest.fail("it compiled again"))
+    tighter = reconfigure_feeder(feeder, **arguments, tolerance=1e-4, effort=2)
+    assert tighter.linear.steps > result.linear.steps

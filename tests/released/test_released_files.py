@@ -9,6 +9,7 @@ import pytest
 
 import jaxswitch as jsw
 from jaxswitch.cli import main
+from jaxswitch.cli.tables import HEADERS
 
 STUDY = "study ieee118 --extra 17 --scenarios 24 --seed 5 --out study"
 SOLVE = "solve ieee118 --extra 17 --scenarios 2 --seed 5 --out tables --json"
@@ -25,6 +26,7 @@ def test_a_half_finished_study_loads_and_resumes(stored):
     assert summary[134].mean("congestion") == pytest.approx(before.congestion.mean())
 
     assert main(STUDY.split()) == 0
+    assert f"versions 0.1.0 and {jsw.__version__}" in jsw.study.load("study").notes[-1]
     after = pd.read_parquet("study/plans")
     assert after["index"].tolist() == list(range(24))
     pd.testing.assert_frame_equal(after[before.columns][: len(before)], before, check_exact=True)
@@ -43,3 +45,13 @@ def test_the_tables_are_replaced_and_the_report_loses_no_field(stored, capsys):
         assert now["all_closed_congestion"] == pytest.approx(was["all_closed_congestion"], 1e-12)
     assert len(columns) == 4
     assert all(were <= set(pd.read_csv(table).columns) for table, were in columns.items())
+
+
+def test_the_tables_are_replaced_when_new_columns_have_come(stored, monkeypatch, capsys):
+    monkeypatch.setitem(HEADERS, "notes.csv", ("note", "severity"))
+    assert main(SOLVE.split()) == 0
+    assert "severity" in pd.read_csv("tables/notes.csv").columns
+
+    monkeypatch.setitem(HEADERS, "notes.csv", ("note",))
+    assert main(SOLVE.split()) == 2  # a column that we don't write is the user's own
+    assert "won't be replaced" in capsys.readouterr().err

@@ -28,7 +28,7 @@ def test_pandas_reads_a_true_row_for_each_scenario_and_budget(unbroken):
         assert plan.gap == pytest.approx(plan.congestion / plan.lower_bound - 1)
     edges = pd.read_parquet(unbroken / "edges.parquet")
     assert edges["source"].tolist() == lattice.SOURCE.tolist()
-    assert json.loads((unbroken / "study.json").read_text())["jaxswitch_study_format"] == 1
+    assert json.loads((unbroken / "study.json").read_text())["jaxswitch_study_format"] == 2
 
 
 @pytest.mark.parametrize("budget", BUDGETS)

@@ -172,3 +172,30 @@ def test_a_later_format_is_refused(folder, unbroken):
     manifest.write_text(manifest.read_text().replace('format": 2', 'format": 3'))
     with pytest.raises(ValueError, match="has format 3, and we read up to format 2"):
         study.load(folder)
+
+
+def own_classes(objective_name, constraint_name, scale=3, edge=-1):
+    methods = {"target_weights": lambda self, network: scale * network.weights}
+    objective = type(objective_name, (jsw.Objective,), methods)
+    methods = {"violation": lambda self, network, switches, flows, solver: switches[edge]}
+    constraint = type(constraint_name, (jsw.Constraint,), methods)
+    return {"objective": objective(), "constraints": [constraint()], "effort": 0}
+
+
+def test_a_study_outlives_the_version_and_the_names_of_its_classes(folder, run, monkeypatch):
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(jsw, "__version__", "0.0.9")
+        fail_on_call(patch, batches, "gather", 3, KeyboardInterrupt)
+        run(**own_classes("Loss", "NotTheLast"))
+    kept = {path: data for path, data in contents(folder).items() if path.suffix == ".parquet"}
+    assert not study.load(folder).notes
+
+    for other in ({"scale": 2}, {"edge": 0}):
+        with pytest.raises(ValueError, match="differs in: what the objective and constraints"):
+            run(**own_classes("Loss", "NotTheLast", **other))
+    summary = run(**own_classes("Heat", "Spare"))
+    assert summary.num_finished == 11 and kept.items() <= contents(folder).items()
+    assert f"versions 0.0.9 and {jsw.__version__}" in summary.notes[-1]
+    # An objective that is called "loss" doesn't make the network a feeder.
+    assert summary.objective == "loss" and summary[15].num_plans
+    assert set(summary[15].failed) <= {"CONSTRAINT_VIOLATED"}

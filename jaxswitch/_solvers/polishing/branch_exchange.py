@@ -79,4 +79,4 @@ def _neighbours(
         plan = closed.at[ties[index // 2]].set(True).at[trees.edge[buses[index]]].set(False)
         return jnp.where(jnp.isfinite(changes[index]), plan, closed)
 
-    return jax.vmap(exchanged)(jnp.resize(jnp.argsort(changes), _SWEPT_NEIGHBOURS))
+    return jax.vmap(exchanged)(jnp.resize(jnp.argsort(changes), (_SWEPT_NEIGHBOURS,)))

@@ -116,7 +116,7 @@ def search(
     table = transfer + jnp.where(places[:, None] == places, signs, 0)
     zero = jnp.zeros((), drops.dtype)
     prices = Prices(drops, jnp.where(present, signs * table.diagonal(), jnp.nan))  # bars padding
-    unchanged = np.eye(5, 1, dtype=drops.dtype).repeat(size, 1)
+    unchanged: Any = np.eye(5, 1, dtype=drops.dtype).repeat(size, 1)
     walk = _Walk(table, unchanged, prices, places, 0 * places, zero, places, zero)
     walk = jax.lax.fori_loop(jnp.int32(0), moves, move, walk)
     return jnp.any(walk.best_order[:half] == places[:, None], 1)

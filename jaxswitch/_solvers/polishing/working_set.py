@@ -92,7 +92,7 @@ def choose_working_set(
         edges, present = _best(scores * appeal, problem.free & (choice == closed), size)
         chosen = jnp.where((jnp.arange(2 * size) < size) == closed, jnp.tile(edges, 2), chosen)
         blocks = _blocks(edges), _blocks(present)
-        transfer, merit = jax.lax.map(lambda block: respond(*block, chosen), blocks)
+        transfer, merit = jax.lax.map(lambda block: respond(block[0], block[1], chosen), blocks)
         return (merit.max(0), chosen), (present, transfer.mT.reshape(-1, 2 * size)[:size])
 
     alone = jnp.where(choice, (prices.slack + 0.01) / (prices.drops**2).sum(0), prices.change)

@@ -1,5 +1,7 @@
 """The default rounding, which lets the relaxation itself decide between rival edges."""
 
+from typing import Any
+
 import equinox as eqx
 import jax
 import jax.numpy as jnp
@@ -42,7 +44,7 @@ class Sharpen(Rounding):
     def __call__(self, problem: Problem, probabilities: Probabilities, key: PRNGKeyArray) -> Choice:
         problem = problem.rough(_SOLVE_TOLERANCE)
 
-        def step(state: tuple[Probabilities, Array], power: Array) -> tuple[tuple, None]:
+        def step(state: tuple[Probabilities, Array], power: Any) -> tuple[tuple, None]:
             choice = problem.spend(state[0])
             slope = jnp.exp((power - 1) * jnp.log(jnp.maximum(choice, _LEAK)))
             potentials = problem.solve(choice * slope + _LEAK, guess=state[1])
