@@ -13,6 +13,8 @@ from .operator import drops, outflows
 from .pseudoinverse import apply_pseudoinverse
 from .solver import Solver
 
+_PASSES = 4  # each gains about as many digits as the dtype has
+
 
 class SteadyState(NamedTuple):
     potentials: Float[Array, " nodes"]
@@ -28,26 +30,38 @@ def steady_state(
     solver: Solver,
     islands: Int[Array, " nodes"] | None = None,
     *,
-    exact_flows: bool = True,
+    flow_tolerance: float | None = 1e-10,
 ) -> SteadyState:
+    """The flows are corrected to meet the demands to the tolerance, unless it is None."""
+
     def solve(demands: Array) -> tuple[Array, Array]:
         return apply_pseudoinverse(topology, conductances, demands, solver=solver, islands=islands)
 
-    # Across a very heavy edge the drop is lost to rounding. Routing what is left mends its flow.
-    # Both passes are turns of one loop, so that the solver is compiled once.
-    def route(flows: Array, is_first: Any) -> tuple[Array, tuple[Array, Array]]:
-        left = demands - outflows(topology, flows)
-        needed = is_first | anywhere(jnp.any(jnp.abs(left) > 1e-10 * jnp.abs(demands).max()))
-        solved = jax.lax.cond(needed, solve, lambda left: (0 * left, jnp.int32(0)), left)
-        usable = jnp.where(is_first | jnp.isfinite(solved[0]), solved[0], 0)
-        return flows + conductances * drops(topology, usable), solved
+    def is_off(flows: Array, left: Array, tolerance: Any) -> Array:
+        return jnp.abs(left).max() > tolerance * jnp.maximum(
+            jnp.abs(demands).max(), jnp.abs(flows).max()
+        )
 
-    if exact_flows:
-        flows, solved = jax.lax.scan(route, jnp.zeros_like(conductances), np.array([True, False]))
-        potentials, iterations = solved[0][0], solved[1][0]
-    else:
+    # Across a very heavy edge the drop is lost to rounding. Routing what is left mends its flow.
+    # The passes are turns of one loop, so that the solver is compiled once.
+    def route(state: tuple[Array, Array], is_first: Any) -> tuple[tuple, tuple[Array, Array]]:
+        def correct() -> tuple[tuple, tuple[Array, Array]]:
+            change, iterations = solve(state[1])
+            usable = jnp.where(is_first | jnp.isfinite(change), change, 0)
+            flows = state[0] + conductances * drops(topology, usable)
+            return (flows, demands - outflows(topology, flows)), (change, iterations)
+
+        needed = is_first | anywhere(is_off(*state, max(flow_tolerance or 0, 16 * eps)))
+        return jax.lax.cond(needed, correct, lambda: (state, (0 * demands, jnp.int32(0))))
+
+    eps = jnp.finfo(demands.dtype).eps
+    if flow_tolerance is None:
         potentials, iterations = solve(demands)
         flows = conductances * drops(topology, potentials)
+    else:
+        start = jnp.zeros_like(conductances), demands
+        (flows, _), solved = jax.lax.scan(route, start, np.arange(_PASSES) == 0)
+        potentials, iterations = solved[0][0], solved[1][0]
     congestion = energy(topology, conductances, demands, potentials)
     return SteadyState(potentials, flows, congestion, iterations)
 

@@ -99,7 +99,7 @@ def solve_scenario(
     demands: Float[Array, " nodes"],
     solver: Solver,
     *,
-    exact_flows: bool = True,
+    flow_tolerance: float | None = 1e-10,
 ) -> Solution:
     """`solve_laplacian` for one scenario. It never raises."""
     faults = {**input_faults(network, demands), **switch_faults(switches)}
@@ -116,7 +116,7 @@ def solve_scenario(
     demands = jnp.where(valid, demands, 0).astype(dtype)
 
     state = steady_state(
-        network.topology, conductances, demands, solver, islands, exact_flows=exact_flows
+        network.topology, conductances, demands, solver, islands, flow_tolerance=flow_tolerance
     )
     potentials, fall = state.potentials, drops(network.topology, state.potentials)
 
@@ -167,7 +167,9 @@ def _solve_batch(
     network: Network, switches: Array, demands: Array, solver: Solver, field: str | None
 ) -> tuple[Any, Int[Array, "*scenarios"]]:
     def solve(switches: Array, demands: Array) -> tuple[Any, Array]:
-        solution = solve_scenario(network, switches, demands, solver, exact_flows=not field)
+        solution = solve_scenario(
+            network, switches, demands, solver, flow_tolerance=None if field else 1e-10
+        )
         # Picking the field in here lets the compiler drop the others.
         return getattr(solution, field) if field else solution, solution.status
 

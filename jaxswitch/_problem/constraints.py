@@ -14,7 +14,7 @@ from .._core.errors import InputError
 from .._core.status import Status
 from .._graph.network import Network, edge_values
 from .._linalg.solver import Solver
-from .._linalg.spectrum import second_eigenvalue
+from .._linalg.spectrum import QUICK, second_eigenvalue
 from .objectives import per_edge
 
 Switches = Float[Array, " edges"]
@@ -31,6 +31,12 @@ class Constraint(eqx.Module):
         self, network: Network, switches: Switches, flows: Flows, solver: Solver
     ) -> Float[Array, ""]:
         """Zero if these connected switches meet it, and else a measure of how far they are."""
+
+    def rough_violation(
+        self, network: Network, switches: Switches, flows: Flows, solver: Solver
+    ) -> Float[Array, ""]:
+        """A cheaper `violation` for the search, if there is one. It never judges the final plan."""
+        return self.violation(network, switches, flows, solver)
 
     def suggestion(self, network: Network) -> Switches | None:
         """Switches that are likely to meet it, for the search to try."""
@@ -61,9 +67,16 @@ class MinConnectivity(Constraint):
     def violation(
         self, network: Network, switches: Switches, flows: Flows, solver: Solver
     ) -> Float[Array, ""]:
-        least = self.least.astype(switches.dtype)
-        shortfall = least - second_eigenvalue(network, switches, solver)
-        return _beyond_rounding(shortfall / jnp.where(least > 0, least, 1))
+        return self._shortfall(second_eigenvalue(network, switches, solver))
+
+    def rough_violation(
+        self, network: Network, switches: Switches, flows: Flows, solver: Solver
+    ) -> Float[Array, ""]:
+        return self._shortfall(second_eigenvalue(network, switches, solver, QUICK))
+
+    def _shortfall(self, connectivity: Float[Array, ""]) -> Float[Array, ""]:
+        least = self.least.astype(connectivity.dtype)
+        return _beyond_rounding((least - connectivity) / jnp.where(least > 0, least, 1))
 
 
 class MaxOperations(Constraint):

@@ -104,10 +104,17 @@ def objective_value(
 def estimate(problem: Problem, choice: Probabilities) -> Merit:
     """The merit of connected switches on the linear model, by a rough solve. It differentiates."""
     problem = problem.rough()
-    switches, drops = problem.switches(choice), problem.drops(problem.solve(choice))
+    network, switches = problem.network, problem.switches(choice)
+    solve = partial(steady_state, network.topology, network.weights * switches)
+    state = over_loads(partial(solve, solver=problem.solver, flow_tolerance=1e-4), problem.demands)
+    # A closed edge's drop is best read from its flow. An open one's gives the gradient.
+    closed = switches > 0
+    by_flow = state.flows / (network.weights * jnp.where(closed, switches, 1))
+    drops = jnp.where(closed, by_flow, problem.drops(state.potentials))
     value = problem.aggregate(jnp.sum(target_weights(problem) * switches * drops**2, 1))
-    flows = problem.network.weights * switches * drops
-    return Merit(violations(problem, switches, flows).sum(), value)
+    arguments = network, switches, state.flows, problem.solver
+    missed = [each.rough_violation(*arguments) for each in problem.constraints]
+    return Merit(jnp.array(missed, value.dtype).sum(), value)
 
 
 def merit(problem: Problem, choice: Choice) -> Merit:

@@ -11,6 +11,7 @@ from .._run.plans import Plans
 from .._run.records import finite, plan_records
 from ..study.summary import AtBudget, Summary
 from .failures import all_notes
+from .harm import solve_warnings, study_warnings
 
 _FORMAT = 1
 
@@ -22,7 +23,8 @@ def solve_report(job: Job, plans: Plans, mesh: Mesh, seconds: float) -> str:
         opened = list(compress(job.case.edge_labels, ~plans.closed[row, column]))
         name, figures = job.scenario_labels[row], _all_finite(record)
         scenarios.append({"name": name, **figures, "open": opened if found[row, column] else None})
-    return _report(job, mesh, seconds, {"notes": all_notes(job, plans), "scenarios": scenarios})
+    notes = all_notes(job, plans) + solve_warnings(job, plans)
+    return _report(job, mesh, seconds, {"notes": notes, "scenarios": scenarios})
 
 
 def study_report(job: Job, summary: Summary, mesh: Mesh, seconds: float) -> str:
@@ -37,7 +39,7 @@ def study_report(job: Job, summary: Summary, mesh: Mesh, seconds: float) -> str:
         }
 
     findings = {
-        "notes": summary.notes,
+        "notes": [*summary.notes, *study_warnings(job, summary)],
         "num_scenarios": summary.num_scenarios,
         "edges": job.case.edge_labels,
         "budgets": [_all_finite(at_budget(plans)) for plans in summary.budgets],

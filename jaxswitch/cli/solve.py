@@ -19,6 +19,7 @@ from .._run.progress import progress_bar
 from ..io import write_matpower
 from .failures import all_notes, explain_failures
 from .folder import AppendRows, results_folder
+from .harm import solve_warnings
 from .json_report import solve_report
 from .preparation import prepare_job
 from .request import Request
@@ -42,7 +43,7 @@ def run_solve(request: Request, *, out: Path | None, new_case: Path | None, over
             check_destination(job.case, new_case, overwrite=overwrite)
         plans, first = _compute(job, mesh, append)
         if append is not None:
-            append(note_rows(all_notes(job, plans)))
+            append(note_rows(all_notes(job, plans) + solve_warnings(job, plans)))
 
     seconds = time.perf_counter() - started
     failures = explain_failures(job, plans)

@@ -12,6 +12,7 @@ from .._run.job import Job
 from ..study.summary import AtBudget, Summary
 from . import blocks
 from .blocks import Line, capitalised, columns, labelled, number
+from .harm import study_warnings
 
 _MOST_SCENARIOS_SHOWN = 5
 
@@ -38,6 +39,8 @@ def _opening_lines(job: Job, summary: Summary) -> Iterator[Line]:
     yield "Scenarios", f"{summary.num_scenarios:,}: {statuses}{where}{left_out}"
     for note in summary.notes:
         yield "Note", note
+    for warning in study_warnings(job, summary):
+        yield "Warning", warning
 
 
 def _sweep(job: Job, summary: Summary) -> Table:

@@ -18,6 +18,7 @@ from . import blocks
 from .blocks import Line, capitalised, columns, labelled, number
 from .comparison import comparison_lines
 from .failures import all_notes, explain_status
+from .harm import solve_warnings
 
 
 def print_summary(job: Job, plans: Plans, mesh: Mesh, seconds: float, out: Path | None) -> None:
@@ -50,6 +51,8 @@ def _opening_lines(job: Job, plans: Plans) -> Iterator[Line]:
         yield "Note", note
     if (plans.status == Status.STEP_LIMIT).any():
         yield "Note", explain_status(job, plans, Status.STEP_LIMIT)
+    for warning in solve_warnings(job, plans):
+        yield "Warning", warning
 
 
 def _figures(job: Job, plans: Plans) -> Table:

@@ -14,6 +14,7 @@ from .._core.extras import require
 from .._core.status import Status
 from .._core.wording import count
 from .._formats.case import Label
+from .._run.harm import Harm
 from . import layout
 from .layout import Table
 
@@ -45,6 +46,7 @@ class AtBudget:
         failed: the labels of the scenarios without a sound plan, by cause.
         spread: of `congestion`, `lower_bound`, `gap`, `worst_loading` and `ac_loss_kw`, if known.
         times_closed: in how many plans each edge is closed.
+        harm: how many plans overload an edge or are worse than today, and by how much.
     """
 
     budget: int
@@ -53,6 +55,7 @@ class AtBudget:
     failed: Mapping[str, tuple[Label, ...]]
     spread: Mapping[str, Spread]
     times_closed: Int[np.ndarray, " edges"]
+    harm: Harm
 
     @property
     def share_closed(self) -> Float[np.ndarray, " edges"]:
@@ -132,6 +135,7 @@ class _Tally:
         self.failed: dict[str, list[Label]] = {}
         self.labels: list[Label] = []
         self.figures = [np.empty((len(_FIGURES), 0))]
+        self.harms: list[Harm] = []
         self.times_open = np.zeros(len(edges), int)
 
     def add(self, plans: Table) -> None:
@@ -146,6 +150,9 @@ class _Tally:
         plans, compute = plans.filter(usable), require("pyarrow.compute", "study")
         self.labels += plans["scenario"].to_pylist()
         self.figures.append(np.stack([plans[name].to_numpy() for name in _FIGURES]))
+        value = "ac_loss_kw" if self.of_feeder else "congestion"
+        compared = (plans[name].to_numpy() for name in ("worst_loading", value, f"today_{value}"))
+        self.harms.append(Harm.of(*compared))
         opened = compute.index_in(compute.list_flatten(plans["open"]), self.edges).to_numpy()
         self.times_open += np.bincount(opened, minlength=len(self.edges))
 
@@ -160,6 +167,7 @@ class _Tally:
                 name: self._spread(values) for name, values in figures if not np.isnan(values).all()
             },
             times_closed=len(self.labels) - self.times_open,
+            harm=Harm.total(self.harms),
         )
 
     def _spread(self, values: Float[np.ndarray, " plans"]) -> Spread:

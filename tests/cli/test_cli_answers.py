@@ -143,3 +143,18 @@ def test_a_terminal_says_that_it_is_compiling(solve, monkeypatch):
     monkeypatch.setattr(programs, "_programs", {})
     assert "Compiling" in solve("--extra", 1, "--effort", 0).err
     assert "Compiling" not in solve("--extra", 1, "--effort", 0).err
+
+
+def test_harm_is_warned_of_with_the_option_that_prevents_it(run, tmp_path):
+    rows = "a,b,1,9,1,1", "a,b,3,2.1,0,0", "a,b,2,9,0,1", "a,b,2,9,0,1"
+    (tmp_path / "edges.csv").write_text("\n".join(["from,to,weight,capacity,fixed,closed", *rows]))
+    (tmp_path / "demands.csv").write_text("node,demand\na,4\nb,-4\n")
+    overload = "The plan would overload an edge, at 142.9% of its capacity. --line-limits prevents"
+    worse = "worse than today's switches, by 25% in congestion"
+
+    for command in (["solve"], ["study", "--out", tmp_path / "study"]):
+        first, second = run(*command, tmp_path, "--budget", 2, "--json").json["notes"][-2:]
+        assert overload in first and worse in second and "--budget 3" in second
+        summary = run(*command, tmp_path, "--budget", 2).out
+        assert f"Warning    {first}" in summary and f"Warning    {second}" in summary
+    assert "Warning" not in run("solve", tmp_path, "--budget", 3, "--line-limits").out

@@ -26,8 +26,8 @@ class Exchange(Polish):
     Attributes:
         size: a working set holds this many closed edges and as many open ones. Each costs a solve.
         moves: the most swaps that a round tries. A small network takes fewer.
-        rounds: by default from 1 to 12, more where there are more switchable edges. It is 1 where
-            the elimination is sampled, since each solve then takes many iterations.
+        rounds: by default from 1 to 12, more with more switchable edges or no backbone. It is 1
+            where the elimination is sampled, since each solve then takes many iterations.
     """
 
     size: int = eqx.field(default=48, static=True, kw_only=True)
@@ -47,7 +47,10 @@ class Exchange(Polish):
             return choice
         size, count = min(self.size, problem.num_switchable), problem.num_free
         most = 12 if problem.network.topology.schedule.is_exact else 1
-        rounds = self.rounds or jnp.minimum(1 + (count > 2 * size) + count // (14 * size) * 2, most)
+        # Without a backbone a swap must stay on one loop, so a working set holds fewer good ones.
+        further = 1 if problem.network.fixed_edges_span else 3
+        rounds = 1 + further * (count > 2 * size) + count // (14 * size) * 2
+        rounds = self.rounds or jnp.minimum(rounds, most)
         moves, problem = jnp.minimum(self.moves, count // 2), problem.rough(_PRICING_TOLERANCE)
 
         # Each round begins by judging the last one's proposal, with the factor that it needs

@@ -37,7 +37,7 @@ def opening_costs(
     pull = transfer / entering.slack
     slack = leaving.slack + pull * transfer
     cost = _sum_over_loads((leaving.drops - pull * entering.drops) ** 2) / slack
-    return jnp.where(slack > 2 * jnp.finfo(slack.dtype).eps ** 0.5, cost, jnp.inf)
+    return jnp.where(slack > (1e-10 if slack.dtype == np.float64 else 7e-4), cost, jnp.inf)
 
 
 class _Walk(NamedTuple):

@@ -1,0 +1,53 @@
+"""Warnings of plans that overload an edge, or are worse than leaving the switches alone."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._run.harm import Harm
+from .._run.job import Job
+from .._run.plans import Plans
+from ..study.summary import Summary
+from .blocks import figure_name
+
+
+def solve_warnings(job: Job, plans: Plans) -> list[str]:
+    today = plans.today_congestion if job.feeder is None else plans.today.ac_loss_kw
+    values = plans.congestion if job.feeder is None else plans.planned.ac_loss_kw
+    today, usable = np.broadcast_to(today[:, None], values.shape), plans.usable
+    harm = Harm.of(plans.planned.worst_loading[usable], values[usable], today[usable])
+    return list(_warnings(job, harm))
+
+
+def study_warnings(job: Job, summary: Summary) -> list[str]:
+    return list(_warnings(job, Harm.total([each.harm for each in summary.budgets])))
+
+
+def _warnings(job: Job, harm: Harm) -> Iterator[str]:
+    def subject(number: int) -> str:
+        return "The plan" if harm.num_plans == 1 else f"{number:,} of {harm.num_plans:,} plans"
+
+    up_to = "" if harm.num_plans == 1 else "up to "
+    if harm.num_overloaded:
+        option = "--line-limits, with --method best," if job.as_in_paper else "--line-limits"
+        yield (
+            f"{subject(harm.num_overloaded)} would overload an edge, at {up_to}"
+            f"{100 * harm.worst_loading:.4g}% of its capacity. {option} prevents this."
+        )
+    if harm.num_worse:
+        figure = figure_name(job) if job.feeder is None else "AC loss"
+        yield (
+            f"{subject(harm.num_worse)} would be worse than today's switches, by {up_to}"
+            f"{100 * harm.worst_rise:.3g}% in {figure}. {_remedy(job)}"
+        )
+
+
+def _remedy(job: Job) -> str:
+    today = job.case.closed
+    if (np.asarray(job.network.fixed) & ~today).any():
+        return "Some fixed edges are open today: --fixed none lets a plan leave them so."
+    if job.feeder is not None:
+        return "Keep today's switches if they can be operated: --max-operations 0 checks them."
+    if today.sum() > job.budgets[0]:
+        return f"They close more edges than the budget does: --budget {today.sum()} allows them."
+    return "--max-operations makes the search start from them, and 0 keeps them."
