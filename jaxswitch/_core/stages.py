@@ -64,10 +64,11 @@ def _as_stage(function: Callable[..., Any], *, light: bool, looped: bool) -> Any
                 described.append((type(leaf), leaf))
                 continue
             arrays.append(leaf.array if kind == "rows" else leaf)
-            described.append(_Shape(arrays[-1].shape, arrays[-1].dtype, kind == "rows"))
+            array, is_weak = arrays[-1], getattr(arrays[-1], "weak_type", False)
+            described.append(_Shape(array.shape, array.dtype, is_weak, kind == "rows"))
         mesh = leaves[kinds.index("rows")].mesh if "rows" in kinds else None
         signature = _Signature(function, structure, tuple(described), mesh, light, in_turn)
-        outputs = programs.find(signature)(arrays)
+        outputs = (signature.interpret if _is_jit_disabled() else programs.find(signature))(arrays)
         return jax.tree.map(partial(Rows, mesh=mesh), outputs) if "rows" in kinds else outputs
 
     return call
@@ -105,6 +106,7 @@ def repeat(
 class _Shape(NamedTuple):
     shape: tuple[int, ...]
     dtype: Any
+    is_weak: bool
     has_rows: bool
 
 
@@ -126,14 +128,23 @@ class _Signature(NamedTuple):
     def _arrays(self) -> list[_Shape]:
         return [leaf for leaf in self.leaves if isinstance(leaf, _Shape)]
 
+    def call(self, arrays: list[Any]) -> Any:
+        remaining = iter(arrays)
+        leaves = (next(remaining) if isinstance(at, _Shape) else at[1] for at in self.leaves)
+        return self.function(*self.structure.unflatten(leaves))
+
+    def interpret(self, arrays: list[Any]) -> Any:
+        """Operation by operation, for someone who is debugging a step."""
+        axes = [0 if each.has_rows else None for each in self._arrays]
+        call = jax.vmap(self.call, (axes,)) if 0 in axes else self.call
+        return call(list(map(jax.numpy.asarray, arrays)))
+
     def lower(self) -> tuple[Any, PyTree[jax.ShapeDtypeStruct], Any]:
         """The stage as a jitted function between lists of arrays, its outputs, and its lowering."""
         structures = []
 
         def scenario(arrays: list[Any]) -> Any:
-            remaining = iter(arrays)
-            leaves = (next(remaining) if isinstance(at, _Shape) else at[1] for at in self.leaves)
-            outputs = self.function(*self.structure.unflatten(leaves))
+            outputs = self.call(arrays)
             structures.append(jax.tree.structure(outputs))
             # A weak type would make the next stage's program differ from the one prepared for it.
             return [jax.numpy.asarray(out, out.dtype) for out in jax.tree.leaves(outputs)]
@@ -158,7 +169,10 @@ class _Signature(NamedTuple):
             options["in_shardings"] = ([NamedSharding(self.mesh, spec) for spec in specs],)
         chunk.__name__ = self.function.__name__
         jitted = jax.jit(chunk, **options)
-        lowered = jitted.lower([jax.ShapeDtypeStruct(at.shape, at.dtype) for at in self._arrays])
+        inputs = [
+            jax.ShapeDtypeStruct(at.shape, at.dtype, weak_type=at.is_weak) for at in self._arrays
+        ]
+        lowered = jitted.lower(inputs)
         shapes = [jax.ShapeDtypeStruct(out.shape, out.dtype) for out in lowered.out_info]
         return jitted, jax.tree.unflatten(structures[0], shapes), lowered
 
@@ -178,6 +192,10 @@ def _looped(function: Callable[..., Output], *arguments: Any) -> Output:
         return outputs, jax.tree.map(lambda _: True, outputs)
 
     return call(arrays)
+
+
+def _is_jit_disabled() -> bool:
+    return jax.config.jax_disable_jit  # type: ignore[attr-defined]
 
 
 def _unwrap(leaf: Any) -> Any:

@@ -78,3 +78,8 @@ def edge_mask(mask: Any, name: str, num_edges: int) -> Bool[np.ndarray, " edges"
             f"{mask[first(bad)]}."
         )
     return mask.astype(bool)
+
+
+def is_built_in(part: Any) -> bool:
+    """Whether this runs the library's code alone. A user's subclass may do anything."""
+    return part is None or type(part).__module__.startswith("jaxswitch.")

@@ -27,3 +27,8 @@ class Topology(eqx.Module):
     @property
     def ends(self) -> tuple[Int[Array, " edges"], Int[Array, " edges"]]:
         return self.source, self.target
+
+    @property
+    def plan(self) -> Schedule:
+        """The name under which a solver written for version 0.1 knows the schedule."""
+        return self.schedule

@@ -138,8 +138,9 @@ class PCG(Solver):
 
 def is_direct(solver: Solver, topology: Topology) -> bool:
     """Whether the solver is an exact elimination, with nothing to iterate."""
-    eliminates = isinstance(solver, PCG) and isinstance(solver.preconditioner, Elimination | None)
-    return eliminates and topology.schedule.is_exact
+    if type(solver) is not PCG or not topology.schedule.is_exact:
+        return False
+    return solver.preconditioner is None or type(solver.preconditioner) is Elimination
 
 
 def with_backbone_closed(solver: Solver) -> Solver:

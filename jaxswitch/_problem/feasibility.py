@@ -22,12 +22,12 @@ def repair(
     """
     priority = jnp.where(drawn, 2 + probabilities, probabilities)
     needed = False if problem.network.fixed_edges_span else _join(problem, priority)[0]
-    chosen = top(jnp.where(needed, 4, priority), problem.max_closed, problem.free)
+    chosen = top(jnp.where(needed, 4, priority), problem.whole_allowance, problem.free)
     return chosen if fill else chosen & (needed | drawn)
 
 
 def is_feasible(problem: Problem, choice: Choice) -> Bool[Array, ""]:
-    fits = jnp.sum(choice & problem.free, dtype=jnp.int32) <= problem.max_closed
+    fits = jnp.sum(choice & problem.free, dtype=jnp.int32) <= problem.whole_allowance
     if problem.network.fixed_edges_span:
         return fits
     _, pieces = _join(problem, jnp.where(choice, jnp.float32(0), -jnp.inf))

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._core.arrays import namespace
 from .._core.status import Status, first_status
+from .._core.validation import is_built_in
 from .._graph.network import Network, balanced
 from .._graph.schedule import padded_size
 from .._linalg.pcg import is_direct
@@ -38,7 +39,9 @@ def screened(problem: Problem) -> Problem:
 def can_pad(problem: Problem, steps: Any) -> bool:
     """A user's own code must see the network as it is, and so must whatever counts its nodes."""
     parts = problem.solver, problem.aggregate, problem.objective, *problem.constraints, *steps
-    ours = all(part is None or type(part).__module__.startswith("jaxswitch.") for part in parts)
+    # An array of the wrong length is refused later, and must not pass for a padded one.
+    shapes = {np.shape(leaf) for leaf in jax.tree.leaves((problem.objective, problem.constraints))}
+    ours = all(map(is_built_in, parts)) and shapes <= {(), (problem.network.num_edges,)}
     counts_nodes = any(isinstance(part, MinConnectivity) for part in problem.constraints)
     direct = is_direct(problem.solver, problem.network.topology)
     return ours and direct and not counts_nodes and problem.feeder is None

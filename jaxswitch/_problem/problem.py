@@ -66,7 +66,7 @@ class Problem:
         lower, upper: which edges must be closed, and which may be. New values compile nothing.
         free: the switchable edges that those bounds leave a choice on. A choice is zero elsewhere.
         allowance: how many of the free edges may be closed. It may be fractional.
-        max_closed: its whole part, which stays exact where float32 would round.
+        max_closed: its whole part as an integer, for counts past 2²⁴, which float32 would round.
         shares: how much each load counts in gains and bounds.
         objective: what to minimise in place of the congestion.
         feeder, injections: if given, plans are finally judged by this feeder's AC loss.
@@ -93,6 +93,10 @@ class Problem:
     @property
     def num_switchable(self) -> int:
         return self.network.switchable.shape[-1]
+
+    @property
+    def whole_allowance(self) -> Int[Array, ""]:
+        return jnp.where(self.allowance < 2**24, self.allowance.astype(jnp.int32), self.max_closed)
 
     @property
     def minimises_congestion(self) -> bool:

@@ -44,7 +44,7 @@ def solve(
         diagnosis.raise_for_loads(problem.network, problem.demands)
     # JAX itself knows best where to run arrays that a user has placed.
     placed = any(getattr(leaf, "committed", False) for leaf in _arrays(inputs))
-    if is_traced or placed or not is_concrete(inputs) or jax.config.jax_disable_jit:  # type: ignore[attr-defined]
+    if is_traced or placed or not is_concrete(inputs):
         return finish(_solve_as_one_program(pipeline, *inputs, chunk_size))
     return on_device(finish(solve_in_stages(pipeline, *inputs, chunk_size, None)))
 

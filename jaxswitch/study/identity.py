@@ -2,6 +2,7 @@
 
 import dataclasses
 import hashlib
+import itertools
 import json
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
@@ -11,6 +12,7 @@ import jax
 import numpy as np
 
 from .._core.errors import InputError
+from .._core.validation import is_built_in
 from .._linalg.pcg import PCG
 from .._run.job import Job
 
@@ -66,7 +68,7 @@ def differences(old: Identity, new: Identity) -> str:
     def is_same(name: str) -> bool:
         was, now = old.get(name), new.get(name)
         if name == _COMPUTED and was and now and len(was) == len(now):
-            return np.allclose(np.array(was, float), np.array(now, float), 1e-4, 0, equal_nan=True)
+            return np.allclose(np.array(was, float), np.array(now, float), 1e-5, 0, equal_nan=True)
         return was == now
 
     def describe(name: str) -> str:
@@ -85,24 +87,32 @@ def digest(values: Iterable[Any], spell_out: Callable[[Any], Any] | None = None)
 
 
 def _probe(job: Job) -> list[str]:
-    """A class may be renamed, so it is known by its settings and by what it gives on set inputs."""
+    """A user's class may be renamed, so it is known by its fields and its values on set inputs."""
     network, random = job.network, np.random.RandomState(0)  # whose numbers NumPy never changes
-    shape, dtype = (1, network.num_edges), network.weights.dtype
-    figures = []
-    if job.objective is not None:
-        figures.append(
-            np.asarray(job.objective.target_weights(network), float) @ random.rand(shape[1])
+    size, dtype = network.num_edges, network.weights.dtype
+    figures: list[Any] = [constraint.status for constraint in job.constraints]
+    if job.objective is not None and not is_built_in(job.objective):
+        weights = np.asarray(job.objective.target_weights(network), float)
+        figures += list(random.normal(size=(4, size)) @ np.log(weights + 1e-30))
+
+    backbone = np.asarray(network.backbone)
+    switches = (
+        np.ones(size),
+        backbone,
+        backbone | (random.rand(size) < 0.5),
+        random.uniform(0.1, 1, size),
+    )
+    flows = [scale * random.normal(size=(1, size)) for scale in (1e-3, 1, 1e3)]
+    for constraint in itertools.filterfalse(is_built_in, job.constraints):
+        states = jax.device_put(
+            [
+                [np.asarray(part, dtype) for part in state]
+                for state in itertools.product(switches, flows)
+            ]
         )
-    for constraint in job.constraints:
-        figures.append(constraint.status)
-        if not type(constraint).__module__.startswith("jaxswitch."):
-            for scale in (1e-3, 1, 1e3):
-                switches, flows = (
-                    random.uniform(0.1, 1, shape[1]),
-                    scale * random.normal(size=shape),
-                )
-                state = [jax.numpy.asarray(each, dtype) for each in (switches, flows)]
-                figures.append(constraint.violation(network, state[0], state[1], PCG()))
+        found = [float(constraint.violation(network, one, other, PCG())) for one, other in states]
+        # One that is met every time has shown nothing of itself, so its name must serve.
+        figures += found if any(found) else list(type(constraint).__qualname__.encode())
     return [f"{float(figure):.8g}" for figure in figures]  # as text, since JSON has no infinity
 
 

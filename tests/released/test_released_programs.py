@@ -1,5 +1,6 @@
 """A program written against a release keeps working. Each folder here is named for a release."""
 
+import dataclasses
 import importlib
 import inspect
 import json
@@ -127,3 +128,45 @@ def test_a_users_gradient_through_a_jitted_call():
     value, slope = jax.value_and_grad(lambda d: relax(d).congestion)(jnp.asarray(grid.demands))
     assert value == pytest.approx(8.93767, rel=1e-4)
     assert slope @ grid.demands == pytest.approx(2 * float(value), rel=1e-5)
+
+
+class Vertex(jsw.Method):
+    """Its proposals can cut off a load."""
+
+    size: jax.Array = eqx.field(default_factory=lambda: jnp.asarray(1.0))  # weakly typed
+
+    def step(self, problem, progress, state):
+        assert problem.solver.tolerance is None and problem.network.topology.plan.is_exact
+        return self.size * largest(progress.best.gains, problem.allowance).astype("float32"), state
+
+
+def test_a_users_method_is_checked_and_sees_the_solver_given():
+    network = jsw.Network.from_edges([0, 0, 1], [1, 1, 2], np.float32([1, 1, 50]))
+    demands = np.float32([2, -1, -1])
+    relaxed = jsw.relax(network, demands, budget=2, method=Vertex(max_steps=3))
+    true = jsw.congestion(network, relaxed.probabilities, demands)
+    assert relaxed.congestion == pytest.approx(float(true), rel=1e-5)
+
+
+class Reserve(jsw.Systematic):
+    def __call__(self, problem, probabilities, key):
+        problem = dataclasses.replace(problem, allowance=problem.allowance - 1)
+        return super().__call__(problem, probabilities, key)
+
+
+@pytest.mark.parametrize("base", [jsw.PCG, jsw.Elimination])
+def test_a_subclass_of_a_built_in_step_is_called(base):
+    own = type("Own", (base,), {"__call__": lambda *_: 1 / 0})()
+    with pytest.raises(ZeroDivisionError):
+        jsw.relax(LINES, DEMANDS, budget=2, solver=own if base is jsw.PCG else jsw.PCG(own))
+
+
+def test_a_step_may_narrow_the_problem():
+    assert jsw.rand_reconfig(LINES, DEMANDS, **COMMON, rounding=Reserve()).closed.sum() == 1
+
+
+@pytest.mark.slow
+def test_a_step_can_be_debugged_without_jit():
+    with jax.disable_jit():
+        relaxed = jsw.relax(LINES, np.outer([1, 2], DEMANDS), budget=4)
+    np.testing.assert_allclose(relaxed.congestion, [0.4, 1.6])

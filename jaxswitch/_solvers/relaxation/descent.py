@@ -13,7 +13,7 @@ from jaxtyping import Array, Bool, Float, Int
 from ..._core.batching import choose
 from ..._core.stages import stage
 from ..._core.status import Status, first_status
-from ..._core.validation import check_count
+from ..._core.validation import check_count, is_built_in
 from ..._linalg.direct import Unchecked
 from ..._linalg.pcg import is_direct
 from ..._problem.problem import Point, Problem
@@ -103,8 +103,8 @@ def descend_and_record(
 ) -> tuple[Descent, Record]:
     """`descend`, with the progress after each step written into a record."""
     start = _starting_choice(problem, switches, tolerance)
-    # The bound holds for any potentials, so an exact elimination's need no check.
-    if is_direct(problem.solver, problem.network.topology):
+    # The bound holds for any potentials, and our own methods never cut off a load.
+    if is_built_in(method) and is_direct(problem.solver, problem.network.topology):
         problem = dataclasses.replace(problem, solver=Unchecked(centred=True))
 
     def unfinished(carry: _Carry) -> Array:

@@ -58,7 +58,7 @@ class Redraw(Rounding):
     def __call__(self, problem: Problem, probabilities: Probabilities, key: PRNGKeyArray) -> Choice:
         def overspent(state: tuple[Array, Choice]) -> Array:
             attempt, drawn = state
-            return (drawn.sum() > problem.max_closed) & (attempt < self.attempts)
+            return (drawn.sum() > problem.whole_allowance) & (attempt < self.attempts)
 
         def draw(state: tuple[Array, Choice | None]) -> tuple[Array, Choice]:
             chances = jnp.maximum(probabilities, self.floor)
