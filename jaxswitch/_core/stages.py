@@ -167,6 +167,7 @@ class _Signature(NamedTuple):
                 chunk, mesh=self.mesh, in_specs=(specs,), out_specs=split, check_vma=False
             )
             options["in_shardings"] = ([NamedSharding(self.mesh, spec) for spec in specs],)
+            options["out_shardings"] = NamedSharding(self.mesh, split)
         chunk.__name__ = self.function.__name__
         jitted = jax.jit(chunk, **options)
         inputs = [
