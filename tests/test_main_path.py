@@ -48,6 +48,7 @@ def test_a_gradient_under_jit():
         result = jsw.reconfigure(network, demands, budget=9, key=jax.random.key(0), effort=0)
         return result.congestion, result.closed
 
-    slope, closed = jax.jit(jax.grad(planned, has_aux=True))(demands)
+    default = {"xla_cpu_use_fusion_emitters": True} if jax.__version_info__ < (0, 11) else {}
+    slope, closed = jax.jit(jax.grad(planned, has_aux=True), compiler_options=default)(demands)
     expected = 2 * oracles.pseudoinverse(network, closed) @ demands
     np.testing.assert_allclose(slope, expected, atol=1e-5 * abs(expected).max())
