@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from .._core.wording import quote, refusal
-from .limits import check_bytes
+from .limits import check_bytes, check_lines, check_words
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _BYTE_ORDER_MARKS = {
@@ -42,16 +42,26 @@ def read_bytes(path: Path) -> bytes:
         return path.read_bytes()
 
 
-def read_text(path: Path) -> Text:
-    """Decode a file, and end its lines with `\\n` whichever system saved it."""
-    content, encoding = decode(path, read_bytes(path), errors="replace")
+def read_text(path: Path, *, delimiters: str = "", errors: str = "replace") -> Text:
+    """Decode a file, and end its lines with `\\n` whichever system saved it.
+
+    Args:
+        delimiters: of a table that counts its own cells. In other files each word counts as one.
+        errors: what becomes of bytes that a guessed encoding lacks.
+    """
+    content, encoding = decode(path, read_bytes(path), errors=errors)
     if "\0" in content:
         line = content.count("\n", 0, content.index("\0")) + 1
         raise refusal(path, "this is not a text file: it holds a NUL character", line)
     content = content.lstrip("\ufeff").removesuffix("\x1a")  # DOS marks the end of a file
     if not content or content.isspace():
         raise refusal(path, "the file is empty")
-    return Text(content.replace("\r\n", "\n").replace("\r", "\n"), encoding == _GUESS)
+    content = content.replace("\r\n", "\n").replace("\r", "\n")
+    if not delimiters:
+        check_words(path, content)
+    if path.suffix.lower() != ".json":  # whose tables are one line each
+        check_lines(path, content, delimiters)
+    return Text(content, encoding == _GUESS)
 
 
 def decode(path: Path, data: bytes, *, errors: str) -> tuple[str, str]:

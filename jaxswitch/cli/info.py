@@ -1,5 +1,6 @@
 """`jaxswitch info`: what was understood from a file, and what was assumed."""
 
+import dataclasses
 import json
 import os
 import sys
@@ -11,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from .._core.errors import InputError
 from .._core.wording import count, listing
 from .._graph.forests import label_components
 from ..io import Case, CaseWarning, read
@@ -23,10 +25,9 @@ _INDENT = 12
 
 def run_info(network: str, demands: str | os.PathLike[str] | None, *, as_json: bool) -> int:
     """Describe a network and its demands, and return the exit code."""
-    edges_alone = demands is None and needs_demands(network)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", CaseWarning)  # the notes are part of the report
-        case = read(network, demands=False if edges_alone else demands)
+        case, edges_alone = _read(network, demands)
     facts = _facts(case, edges_alone)
     if as_json:
         print(json.dumps(facts, allow_nan=False))
@@ -36,6 +37,19 @@ def run_info(network: str, demands: str | os.PathLike[str] | None, *, as_json: b
         indents = {"initial_indent": label.ljust(_INDENT), "subsequent_indent": " " * _INDENT}
         print(textwrap.fill(printable(text, sys.stdout), width, **indents))  # type: ignore[arg-type]
     return 0
+
+
+def _read(network: str, demands: str | os.PathLike[str] | None) -> tuple[Case, bool]:
+    """The case, and whether it has edges alone."""
+    if demands is not None or not needs_demands(network, guess=False):
+        return read(network, demands=demands), False
+    if needs_demands(network):
+        return read(network, demands=False), True
+    try:
+        return read(network), False
+    except InputError as error:  # a sheet only looked like one of demands
+        case = read(network, demands=False)
+        return dataclasses.replace(case, notes=(*case.notes, f"Read no demands: {error}")), True
 
 
 def _facts(case: Case, edges_alone: bool) -> dict[str, Any]:

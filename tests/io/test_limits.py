@@ -111,3 +111,23 @@ def test_a_netcdf_file_that_unpacks_to_too_much(tmp_path):
         file.createVariable("snapshots", "f8", ("snapshots",), compression="zlib")
     with pytest.raises(ValueError, match="unpacks to more than 512 MiB"):
         read(tmp_path / "vast.nc")
+
+
+@pytest.mark.parametrize(
+    ("name", "start", "cell"),
+    [
+        ("wide.csv", "", "1234567,"),
+        ("wide.txt", "source target weight\n", "1 "),
+        ("wide.m", "mpc.bus = [", "1.5 "),
+        ("wide.inp", "[PATTERNS]\n", "1\t"),
+    ],
+)
+def test_a_line_with_too_many_cells(save, monkeypatch, name, start, cell):
+    monkeypatch.setattr(limits, "MOST_COLUMNS", 50_000)
+    assert_refused_cheaply(save(name, start + cell * 100_000), "line has more than 50,000 cells")
+
+
+@pytest.mark.parametrize("name", ["long.m", "long.txt", "long.inp", "long.json"])
+def test_too_many_cells_between_spaces(save, monkeypatch, name):
+    monkeypatch.setattr(limits, "MOST_CELLS", 100_000)
+    assert_refused_cheaply(save(name, "1 2 3\n" * 50_000), "100,000 cells")

@@ -12,6 +12,11 @@ Cell = str | float
 Column = Sequence[Cell] | Real[np.ndarray, " rows"]
 
 NUMBER = re.compile(r"[+-]?((\d++([.,]\d*+)?|[.,]\d++)(e[+-]?\d++)?|inf(inity)?)", re.I | re.A)
+# What a spreadsheet shows for a formula that failed, in its several languages.
+ERROR = re.compile(
+    r"#(N/[ABDV]|NV|I/T|Н/Д|YOK|HIÁNYZIK|NEDOSTUPNÝ|GETTING_DATA|[¡¿]?[^\W\d_][\w/.]*[!?]|#{2,})"
+    r"|Err:\d{3}"
+)
 
 
 def tidy(text: str) -> str:

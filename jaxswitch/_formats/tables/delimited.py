@@ -4,35 +4,44 @@ import csv
 import dataclasses
 import io
 import re
-from collections.abc import Iterator, Sequence
-from itertools import islice
+from collections.abc import Container, Iterator, Sequence
+from itertools import chain, islice
 from pathlib import Path
 
 from ..._core.wording import refusal
-from ..limits import check_cells
+from ..limits import check_cells, check_words
 from ..text import read_text
 from .cells import tidy
-from .layout import LONGEST_TITLE, Header, Row, find_header, sheet_from_rows
+from .headers import KEYS
+from .layout import COMMENT, LONGEST_TITLE, Header, Row, find_header, sheet_from_rows
 from .sheet import Origin, Sheet
+from .spaced import is_spaced, spaced_rows
 
 _DELIMITERS = "\t;|,"  # a table of one column takes the first, which leaves its commas alone
 _LINE = re.compile(r"\S[^\n]*|\t[^\n]*")
+_SAMPLE = 20_000  # characters of a line that suffice to tell its delimiter
+_MOST_COMMENTS = 1000  # lines above the header
 
 
-def read_delimited(path: Path, key: Sequence[str]) -> Sheet:
-    content, guessed_encoding = read_text(path)
+def read_delimited(path: Path, table: str, nodes: Container[object]) -> Sheet:
+    content, guessed_encoding = read_text(path, delimiters=_DELIMITERS)
+    check_cells(path, max(map(content.count, _DELIMITERS)) + content.count("\n"))
     if guessed_encoding:
         _check_guess(path, content)
-    check_cells(path, max(map(content.count, _DELIMITERS)) + content.count("\n"))
-    delimiter = _find_delimiter(content, key)
-    rows = list(_rows(path, content, delimiter))
-    guess = f"{path.name} is not UTF-8, so its names were read as Windows-1252."
-    return dataclasses.replace(
-        sheet_from_rows(Origin(path.name, str(path), "line"), rows, key, rows_are_whole=True),
-        # Semicolons come from the countries in which 1.234 may be over a thousand.
-        point_is_decimal=delimiter != ";",
-        notes=(guess,) if guessed_encoding else (),
-    )
+    delimiter = _find_delimiter(content, KEYS[table])
+    if delimiter == " ":
+        check_words(path, content)
+        rows = spaced_rows(path, content, KEYS[table])
+    else:
+        rows = _rows(path, content, delimiter)
+    origin = Origin(path.name, str(path), "line")
+    sheet = sheet_from_rows(origin, rows, table, rows_are_whole=True, nodes=nodes)
+    if guessed_encoding:
+        sheet.notes.insert(0, f"{path.name} is not UTF-8, so its names were read as Windows-1252.")
+    if delimiter in ", ":
+        return sheet
+    # Semicolons come from the countries in which 1.234 may be over a thousand, and tabs from any.
+    return dataclasses.replace(sheet, point="thousands" if delimiter == ";" else "either")
 
 
 def _check_guess(path: Path, content: str) -> None:
@@ -45,14 +54,20 @@ def _check_guess(path: Path, content: str) -> None:
 
 def _find_delimiter(content: str, key: Sequence[str]) -> str:
     """The delimiter is the one under which the best header appears."""
-    top = [match[0] for match in islice(_LINE.finditer(content), LONGEST_TITLE)]
+    lines = (match[0][:_SAMPLE] for match in _LINE.finditer(content))
+    top = list(islice(lines, LONGEST_TITLE))
+    uncommented = (
+        line for line in chain(top, islice(lines, _MOST_COMMENTS)) if not COMMENT.match(line)
+    )
+    data = list(islice(uncommented, LONGEST_TITLE))
 
     def header(mark: str) -> Header:
-        return find_header(
-            [(0, [tidy(tidy(cell).strip('"')) for cell in line.split(mark)]) for line in top], key
-        )
+        rows = [[tidy(tidy(cell).strip('"')) for cell in line.split(mark)] for line in top]
+        return find_header([(0, [*cells]) for cells in rows], key)
 
-    return max(_DELIMITERS, key=header)
+    best = max(_DELIMITERS, key=header)
+    keyed, width, _ = header(best)
+    return " " if not (keyed and width > 1) and is_spaced(data, width) else best
 
 
 def _rows(path: Path, content: str, delimiter: str) -> Iterator[Row]:

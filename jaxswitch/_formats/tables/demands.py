@@ -1,8 +1,10 @@
-"""A table of demands, with a row for each node and a column for each scenario, or the reverse."""
+"""A table of demands: a row for each node, for each scenario, or for each pair of the two."""
 
 from collections import Counter
 from collections.abc import Container, Sequence
+from itertools import compress
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
@@ -12,15 +14,23 @@ from ..balancing import Demands, Nodes, rounding_note, spread_rounding, sum_by
 from ..case import Label
 from ..limits import check_cells
 from ..npy import read_npy
-from .cells import NUMBER
-from .labels import Labeller, as_label, node_labeller, read_unique_labels
+from .cells import ERROR, NUMBER
+from .headers import NODE, split_unit
+from .labels import Labeller, as_label, node_labeller, read_labels, read_unique_labels
+from .occasions import long_columns, long_labels, wide_columns, wide_labels, with_leading_columns
 from .opening import Source, open_sheet
-from .sheet import Sheet
+from .sheet import FAILED_FORMULA, Sheet
+from .summaries import check_summaries
 
-_NODE = ("node", "bus")
-_SCENARIO = ("scenario", "snapshot", "time", "timestamp", "hour")
-_TOTAL = ("total", "totals", "grand total", "sum")
 _ADVICE = "name the column of nodes 'node', or the column of scenarios 'scenario'"
+
+
+class _Table(NamedTuple):
+    scenarios: Sequence[Label]
+    buses: Sequence[Label]
+    values: Float[np.ndarray, "scenarios buses"]
+    scenario_is: str  # as errors call it
+    bus_is: str
 
 
 def read_demands(source: Source, nodes: Nodes) -> Demands:
@@ -29,68 +39,124 @@ def read_demands(source: Source, nodes: Nodes) -> Demands:
         return read_npy(source, nodes)
     if isinstance(source, Path) and source.suffix.lower() in (".m", ".mat"):
         raise refusal(source, "a MATPOWER table of changes applies only to a MATPOWER case")
-    sheet, node_of = open_sheet(source, "demands", _NODE + _SCENARIO), nodes.node_of
-    as_node = node_labeller(node_of)
-    key, row_per_node = _orientation(sheet, node_of, as_node)
-    as_row, as_title = (as_node, as_label) if row_per_node else (as_label, as_node)
-    columns, notes = _demand_columns(sheet, key, () if row_per_node else node_of, as_title)
-    titles = [as_title(sheet.header[column]) for column in columns]
-    rows = list(range(len(sheet))) if key is None else read_unique_labels(sheet, key, as_row)
-    buses, scenarios = (rows, titles) if row_per_node else (titles, rows)
-    if strangers := [at for at, bus in enumerate(buses) if bus not in node_of]:
-        known = listing([quote(str(bus)) for bus in node_of], limit=5)
-        cause = f"is not in the network, whose nodes are {known}"
-        if row_per_node:
-            raise sheet.cell_refusal(strangers[0], key or 0, cause)
-        raise sheet.refusal(f"column {sheet.title(columns[strangers[0]])} {cause}")
+    sheet = open_sheet(source, "demands", nodes.node_of)
+    scenarios, buses, cells, kind, place = _read_table(sheet, nodes)
+    node_of, notes = nodes.node_of, sheet.notes
     listed = set(buses)
     if absent := [bus for bus in node_of if bus not in listed]:
-        lack = f"no {'row' if row_per_node else 'column'} for {named('node', absent)}"
+        lack = f"no {place} for {named('node', absent)}"
         notes.append(f"There is {lack} in {sheet.origin.name}; the demand is zero.")
-
-    check_cells(sheet.origin.place, len(scenarios) * len(nodes.component))
-    cells = _finite_numbers(sheet, columns) if row_per_node else _finite_numbers(sheet, columns).T
     demands = sum_by(np.array([node_of[bus] for bus in buses]), cells, len(nodes.component))
-    kind = "column" if row_per_node else "scenario"
+    notes += check_summaries(sheet.origin, kind, scenarios, cells)
     names = [f"{kind} {quote(str(label))}" for label in scenarios]
-    if _ends_in_total(scenarios, demands):
-        raise sheet.origin.refusal(f"{names[-1]} is the sum of the others; delete it or rename it")
     demands, rounded = spread_rounding(sheet.origin.place, nodes, demands, names)
     if rounded.any():
-        notes.append(rounding_note(named(kind, [scenarios[at] for at in np.flatnonzero(rounded)])))
+        notes.append(rounding_note(named(kind, list(compress(scenarios, rounded)))))
     return Demands(demands if len(demands) > 1 else demands[0], tuple(scenarios), tuple(notes))
 
 
-def _orientation(
-    sheet: Sheet, nodes: Container[Label], as_node: Labeller
-) -> tuple[int | None, bool]:
-    """The column that names the rows, if one does, and whether the rows are nodes."""
-    if (key := sheet.find(_NODE)) is not None:
-        return key, True
-    if (key := sheet.find(_SCENARIO)) is not None:
-        return key, False
-    is_node = [as_node(title) in nodes for title in sheet.header]
+def _read_table(sheet: Sheet, nodes: Nodes) -> _Table:
+    """Tell the layout by the columns' names, or else by where the nodes are."""
+    as_node = node_labeller(nodes.node_of)
+
+    def as_title(title: str) -> Label:
+        """The node of a column, which may have a unit."""
+        label = as_node(title)
+        return label if label in nodes.node_of else as_node(split_unit(title).stem)
+
+    is_node = [as_title(title) in nodes.node_of for title in sheet.header]
+    key = sheet.find(NODE)
+    if key is not None and (sheet.header[key].lower() in NODE or not is_node[key]):
+        if keys := long_columns(sheet, key):
+            return _by_pair(sheet, nodes, as_node, key, keys)
+        return _by_node(sheet, nodes, as_node, key)
+    down = np.mean([as_node(cell) in nodes.node_of for cell in sheet.texts(0)])
+    keys = wide_columns(sheet, is_node)
+    # In `id,day,night` the names of times are those of scenarios.
+    if keys and (any(is_node) or keys[0] == 0 or not down):
+        return _by_scenario(sheet, nodes, as_title, with_leading_columns(sheet, keys, is_node))
     if all(is_node) and not any(map(NUMBER.fullmatch, sheet.header)):
-        return None, False
+        return _by_scenario(sheet, nodes, as_title, [])
     if is_node[0] or NUMBER.fullmatch(sheet.header[0]):  # this may well be data
         raise sheet.refusal(f"expected a header, but found {sheet.title(0)}; {_ADVICE}")
-    down = np.mean([as_node(cell) in nodes for cell in sheet.texts(0)])
     across = np.mean(is_node[1:] or [False])
     if down == across:
         raise sheet.refusal(f"it is unclear whether its rows or its columns are nodes; {_ADVICE}")
-    return 0, bool(down > across)
+    if down > across:
+        return _by_node(sheet, nodes, as_node, 0)
+    return _by_scenario(sheet, nodes, as_title, with_leading_columns(sheet, [0], is_node))
+
+
+def _by_node(sheet: Sheet, nodes: Nodes, as_node: Labeller, key: int) -> _Table:
+    columns = _demand_columns(sheet, [key], (), as_label)
+    buses = read_unique_labels(sheet, key, as_node)
+    _check_rows(sheet, key, buses, nodes)
+    check_cells(sheet.origin.place, len(columns) * len(nodes.component))
+    scenarios = [as_label(sheet.header[column]) for column in columns]
+    return _Table(scenarios, buses, _finite_numbers(sheet, columns), "column", "row")
+
+
+def _by_scenario(sheet: Sheet, nodes: Nodes, as_title: Labeller, keys: list[int]) -> _Table:
+    check_cells(sheet.origin.place, len(sheet) * len(nodes.component))
+    columns = _demand_columns(sheet, keys, nodes.node_of, as_title)
+    buses = [as_title(sheet.header[column]) for column in columns]
+    units = set()
+    for column, bus in zip(columns, buses, strict=True):
+        if bus not in nodes.node_of:
+            raise sheet.refusal(f"column {sheet.title(column)} {_unknown(nodes)}")
+        if sheet.header[column] != str(bus):
+            units.add(split_unit(sheet.header[column]).unit)
+    if len(units := units - {""}) > 1:
+        found = listing(sorted(map(quote, units)))
+        raise sheet.refusal(f"its columns have different units, {found}; give all in one")
+    if units:
+        sheet.notes.append(
+            f"The unit {quote(units.pop())} of {sheet.origin.name} is not converted."
+        )
+    scenarios = wide_labels(sheet, keys) if keys else range(len(sheet))
+    return _Table(scenarios, buses, _finite_numbers(sheet, columns).T, "scenario", "column")
+
+
+def _by_pair(sheet: Sheet, nodes: Nodes, as_node: Labeller, key: int, keys: list[int]) -> _Table:
+    columns = _demand_columns(sheet, [key, *keys], (), as_label)
+    if len(columns) > 1:
+        rivals = listing(list(map(sheet.title, columns)))
+        raise sheet.refusal(f"columns {rivals} could each hold the demands; keep one")
+    buses = read_labels(sheet, key, as_node)
+    _check_rows(sheet, key, buses, nodes)
+    scenarios, rows = long_labels(sheet, keys, key, buses)
+    check_cells(sheet.origin.place, len(scenarios) * len(nodes.node_of))
+    position = {bus: at for at, bus in enumerate(dict.fromkeys(buses))}
+    values = np.zeros((len(scenarios), len(position)))
+    values[rows, [position[bus] for bus in buses]] = _finite_numbers(sheet, columns)[0]
+    if len(sheet) < values.size:
+        lack = f"A node with no row for a scenario in {sheet.origin.name}"
+        sheet.notes.append(f"{lack} has no demand in it.")
+    return _Table(scenarios, list(position), values, "scenario", "row")
+
+
+def _check_rows(sheet: Sheet, key: int, buses: list[Label], nodes: Nodes) -> None:
+    if not (known := np.array([bus in nodes.node_of for bus in buses])).all():
+        sheet.check(key, known, _unknown(nodes))
+
+
+def _unknown(nodes: Nodes) -> str:
+    known = listing([quote(str(bus)) for bus in nodes.node_of], limit=5)
+    return f"is not in the network, whose nodes are {known}"
 
 
 def _demand_columns(
-    sheet: Sheet, key: int | None, nodes: Container[Label], as_title: Labeller
-) -> tuple[list[int], list[str]]:
-    """The columns of numbers, and the notes so far. A column that names a node must be one."""
-    others = [column for column in range(len(sheet.header)) if column != key]
+    sheet: Sheet, keys: list[int], nodes: Container[Label], as_title: Labeller
+) -> list[int]:
+    """The columns of numbers. A column that names a node must be one."""
+    others = [column for column in range(len(sheet.header)) if column not in keys]
     # An unnamed first column is the index that pandas writes.
     index = [0] if others[:1] == [0] and not sheet.header[0] else []
     for column in others[len(index) :]:
         if not sheet.header[column]:
             raise sheet.refusal(f"column {column + 1} has no name")
+        if ERROR.fullmatch(sheet.header[column]):
+            raise sheet.refusal(f"the name {sheet.title(column)} {FAILED_FORMULA}")
     name, uses = Counter(map(as_title, sheet.header)).most_common(1)[0]
     if uses > 1:
         raise sheet.refusal(f"{uses} columns are named {quote(str(name))}")
@@ -99,12 +165,12 @@ def _demand_columns(
         for column in others
         if as_title(sheet.header[column]) not in nodes and sheet.holds_remarks(column)
     }
-    skipped, notes = remarks.union(index), list(sheet.notes)
+    skipped = remarks.union(index)
     if ignored := [sheet.title(at) for at in sorted(skipped) if not sheet.counts_rows(at)]:
-        notes.append(f"Ignored {named('column', ignored)} of {sheet.origin.name}.")
+        sheet.notes.append(f"Ignored {named('column', ignored)} of {sheet.origin.name}.")
     if not (columns := [column for column in others if column not in skipped]):
         raise sheet.refusal("there is no column of demands")
-    return columns, notes
+    return columns
 
 
 def _finite_numbers(sheet: Sheet, columns: list[int]) -> Float[np.ndarray, "columns rows"]:
@@ -112,11 +178,3 @@ def _finite_numbers(sheet: Sheet, columns: list[int]) -> Float[np.ndarray, "colu
     for column, values in numbers.items():
         sheet.check(column, np.isfinite(values), "must be finite; write 0 for no demand")
     return np.stack(list(numbers.values()))
-
-
-def _ends_in_total(labels: Sequence[Label], demands: Float[np.ndarray, "rows nodes"]) -> bool:
-    """A sum of scenarios balances too, so nothing else would give it away."""
-    if len(labels) < 2 or str(labels[-1]).lower().rstrip(":") not in _TOTAL:
-        return False
-    with np.errstate(all="ignore"):
-        return np.allclose(demands[:-1].sum(axis=0), demands[-1], 0, 0.01 * np.abs(demands).max())

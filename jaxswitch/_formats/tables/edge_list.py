@@ -1,6 +1,7 @@
 """A case from tables of edges, demands and capacities."""
 
 import dataclasses
+import re
 from itertools import chain
 from pathlib import Path
 
@@ -12,16 +13,15 @@ from ..._graph.network import Network
 from ..balancing import Demands, Nodes
 from ..case import Case, Label
 from .demands import read_demands
-from .labels import lookalike_notes, read_labels, read_unique_labels
+from .headers import SOURCE, TARGET, WEIGHT, split_unit
+from .labels import lookalike_notes, read_ends, read_unique_labels
 from .opening import Source, find_table, open_sheet
 from .sheet import Sheet
+from .summaries import SUMMARY
 
-_SOURCE = ("source", "from", "bus0")
-_TARGET = ("target", "to", "bus1")
-_WEIGHT = ("weight", "reactance", "resistance")
 _NAME, _FIXED, _CLOSED, _CAPACITY = ("name",), ("fixed",), ("closed",), ("capacity",)
 _GAMMA = ("gamma",)
-_EDGE_COLUMNS = _SOURCE + _TARGET + _WEIGHT + _NAME + _FIXED + _CLOSED + _CAPACITY + _GAMMA
+_PER_LENGTH = re.compile(r"(/|per[_ ])\s*\d*\s*(k?m|mi|miles?|k?ft|met(er|re))$", re.I)
 
 _PerEdge = Float[np.ndarray, " edges"]
 
@@ -44,7 +44,7 @@ def _with_capacities(case: Case, edges: Path, path: Path | None) -> Case:
         return case
     if case.capacities is not None:
         raise refusal(path, f"{edges.name} has capacities too; keep them in one place")
-    sheet = open_sheet(path, "capacities", _CAPACITY)
+    sheet = open_sheet(path, "capacities")
     column = sheet.require(_CAPACITY)
     if not all(at == column or sheet.counts_rows(at) for at in range(len(sheet.header))):
         # Rows are matched by position, which a column of names would seem to override.
@@ -53,18 +53,20 @@ def _with_capacities(case: Case, edges: Path, path: Path | None) -> Case:
         sizes = f"{count(len(sheet), 'row')} for {count(len(case.edge_labels), 'edge')}"
         raise refusal(path, f"it has {sizes}; write inf for an edge without a limit")
     capacities = _capacities(sheet, column, sheet.numbers([column])[column])
-    return dataclasses.replace(case, capacities=capacities)
+    return dataclasses.replace(case, capacities=capacities, notes=(*case.notes, *sheet.notes))
 
 
 def read_edge_list(edges: Source, demands: "Source | None", *, name: str) -> Case:
-    sheet = open_sheet(edges, "edges", _SOURCE + _TARGET)
-    sources = read_labels(sheet, sheet.require(_SOURCE))
-    targets = read_labels(sheet, sheet.require(_TARGET))
+    sheet = open_sheet(edges, "edges")
+    nodes = sheet.require(SOURCE), sheet.require(TARGET)
+    sources, targets = read_ends(sheet, nodes)
     ends = tuple(zip(sources, targets, strict=True))
     node_of = {label: node for node, label in enumerate(_node_order(ends))}
     names, fixed, closed = sheet.find(_NAME), sheet.find(_FIXED), sheet.find(_CLOSED)
-    weight, capacity, gamma = sheet.require(_WEIGHT), sheet.find(_CAPACITY), sheet.find(_GAMMA)
+    weight, capacity, gamma = _weight_column(sheet), sheet.find(_CAPACITY), sheet.find(_GAMMA)
     numbers = sheet.numbers([column for column in (weight, capacity, gamma) if column is not None])
+    _check_totals(sheet, ends, numbers[weight])
+    used = [at for at in (*nodes, names, fixed, closed, weight, capacity, gamma) if at is not None]
     network = Network.from_edges(
         np.array([node_of[label] for label in sources]),
         np.array([node_of[label] for label in targets]),
@@ -82,7 +84,7 @@ def read_edge_list(edges: Source, demands: "Source | None", *, name: str) -> Cas
         name=name,
         network=network,
         demands=loads.values,
-        notes=(*sheet.notes, *lookalike_notes(node_of), *loads.notes, *_ignored_columns(sheet)),
+        notes=(*sheet.notes, *lookalike_notes(node_of), *loads.notes, *_column_notes(sheet, used)),
         closed=np.ones(len(ends), bool) if closed is None else sheet.flags(closed),
         capacities=None if capacity is None else _capacities(sheet, capacity, numbers[capacity]),
         node_labels=tuple(node_of),
@@ -101,13 +103,46 @@ def _node_order(ends: tuple[tuple[Label, Label], ...]) -> list[Label]:
     return sorted(labels) if all(isinstance(label, int) for label in labels) else labels
 
 
-def _ignored_columns(sheet: Sheet) -> list[str]:
-    unknown = [
-        sheet.title(column)
-        for column, title in enumerate(sheet.header)
-        if title.lower() not in _EDGE_COLUMNS and not sheet.counts_rows(column)
-    ]
-    return [f"Ignored {named('column', unknown)} of {sheet.origin.name}."] if unknown else []
+def _weight_column(sheet: Sheet) -> int:
+    """Of a resistance and a reactance, the latter decides the flows of a DC power flow."""
+    found = sheet.find_all(WEIGHT)
+    meanings = [sheet.meanings[column] for column in found]
+    if sorted(meanings) == ["reactance", "resistance"]:
+        column = found[meanings.index("reactance")]
+        sheet.notes.append(f"The weights are 1 / {sheet.title(column)}, as in a DC power flow.")
+    else:
+        column = sheet.require(WEIGHT)
+    stem, unit = split_unit(sheet.header[column])
+    if _PER_LENGTH.search(unit):
+        cause = f"column {sheet.title(column)} is per length; multiply it by each edge's length"
+        raise sheet.refusal(cause)
+    if stem.lower() == "x" and "y" in sheet.meanings:
+        raise sheet.refusal("column 'x' could be a position; name the weights 'reactance'")
+    return column
+
+
+def _check_totals(sheet: Sheet, ends: tuple[tuple[Label, Label], ...], values: _PerEdge) -> None:
+    """A row of totals whose other node is filled in, if only with a dash, would be an edge."""
+    with np.errstate(all="ignore"):
+        sums = np.isclose(2 * values, values.sum(), 1e-3, 0) | np.isclose(values, values.mean())
+    for row in map(int, np.flatnonzero(sums) if len(ends) > 2 else ()):
+        if row in (0, len(ends) - 1) and any(SUMMARY.fullmatch(str(end)) for end in ends[row]):
+            others = set(chain.from_iterable(ends[:row] + ends[row + 1 :]))
+            if others.isdisjoint(ends[row]):
+                raise sheet.refusal("this row sums up the others; delete it", row)
+
+
+def _column_notes(sheet: Sheet, used: list[int]) -> list[str]:
+    name, notes = sheet.origin.name, []
+    if units := [sheet.title(at) for at in used if split_unit(sheet.header[at]).unit]:
+        notes.append(f"The units of {named('column', units)} of {name} are not converted.")
+    for at in used:
+        if sheet.meanings[at] in WEIGHT and sheet.meanings[at] not in sheet.header[at].lower():
+            notes.append(f"Took column {sheet.title(at)} of {name} for the {sheet.meanings[at]}.")
+    others = (at for at in range(len(sheet.header)) if at not in used)
+    if unknown := [sheet.title(at) for at in others if not sheet.counts_rows(at)]:
+        notes.append(f"Ignored {named('column', unknown)} of {name}.")
+    return notes
 
 
 def _weights(sheet: Sheet, column: int, values: _PerEdge) -> _PerEdge:
@@ -115,7 +150,7 @@ def _weights(sheet: Sheet, column: int, values: _PerEdge) -> _PerEdge:
     tiny = np.finfo(float).tiny
     sheet.check(column, values >= tiny, "is too small to compute with")
     sheet.check(column, values <= 1 / tiny, "is too large to compute with")
-    return values if sheet.header[column].lower() == "weight" else 1 / values
+    return values if sheet.meanings[column] == "weight" else 1 / values
 
 
 def _gamma(sheet: Sheet, column: int, values: _PerEdge) -> _PerEdge:

@@ -1,6 +1,6 @@
 """Which tables a file or a folder holds, and which reader each needs."""
 
-from collections.abc import Sequence
+from collections.abc import Container
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
@@ -9,7 +9,7 @@ from .delimited import read_delimited
 from .frame import read_frame
 from .parquet import read_parquet
 from .sheet import Sheet
-from .workbook import read_workbook, sheet_names
+from .workbook import has_sheet, read_workbook
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,29 +20,33 @@ Source: TypeAlias = "Path | Frame"
 _WORKBOOKS = (".xlsx", ".xlsm")
 _PARQUET = (".parquet", ".pq")
 _OTHER_SPREADSHEETS = (".xls", ".xlsb", ".ods", ".numbers")
-TABLE_SUFFIXES = (".csv", ".tsv", ".txt", *_WORKBOOKS, *_PARQUET, *_OTHER_SPREADSHEETS)
+_TEXT = (".csv", ".tsv", ".txt", ".edgelist", ".edges", ".ncol")
+TABLE_SUFFIXES = (*_TEXT, *_WORKBOOKS, *_PARQUET, *_OTHER_SPREADSHEETS)
 
 
-def open_sheet(source: Source, name: str, key: Sequence[str]) -> Sheet:
-    """Read a table of `name`, such as "edges". Its header is known by any name in `key`."""
+def open_sheet(source: Source, name: str, nodes: Container[object] = ()) -> Sheet:
+    """Read a table of "edges", "demands" or "capacities", for a network with these nodes."""
     if not isinstance(source, Path):
         return read_frame(source, name)
     suffix = source.suffix.lower()
     if suffix in _OTHER_SPREADSHEETS:
         raise refusal(source, f"{suffix} files are not read; save it as .xlsx or CSV")
     if suffix in _WORKBOOKS:
-        return read_workbook(source, name, key)
-    return read_parquet(source) if suffix in _PARQUET else read_delimited(source, key)
+        return read_workbook(source, name, nodes)
+    return read_parquet(source) if suffix in _PARQUET else read_delimited(source, name, nodes)
 
 
-def find_table(source: Source, name: str) -> Path | None:
-    """The file of this name in a folder, or a workbook if it has a sheet of this name."""
+def find_table(source: Source, name: str, *, guess: bool = True) -> Path | None:
+    """The file of this name in a folder, or a workbook if it has such a sheet.
+
+    Args:
+        guess: whether a sheet with another name counts, if it looks like one of demands.
+    """
     if not isinstance(source, Path):
         return None
     if not source.is_dir():
-        return (
-            source if source.suffix.lower() in _WORKBOOKS and name in sheet_names(source) else None
-        )
+        is_workbook = source.suffix.lower() in _WORKBOOKS
+        return source if is_workbook and has_sheet(source, name, guess=guess) else None
     names = [name + suffix for suffix in TABLE_SUFFIXES]
     files = sorted(file for file in source.glob("*") if file.name.lower() in names)
     if len(files) > 1:

@@ -3,22 +3,27 @@
 import dataclasses
 import re
 from collections.abc import Sequence
-from typing import NamedTuple
+from functools import cached_property
+from typing import Literal, NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float
 
 from ..._core.errors import InputError
 from ..._core.wording import listing, quote
-from .cells import NUMBER, Column, as_text
+from .cells import ERROR, NUMBER, Column, as_text
+from .headers import meaning
 
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+FAILED_FORMULA = "is a spreadsheet's error; mend its formula"
 _MISSPELLINGS = {
+    ERROR.pattern: FAILED_FORMULA,
     r"[+-]?\d{1,3}([.,'’\s]\d{3})+([.,]\d+)?": "has thousands separators; save it without them",
     r"\([\d.,]+\)|[\d.,]+-": "is not a number; a negative one begins with a minus sign",
 }
 # Text that begins with a letter, unless it is a program's word for a missing or boundless number.
 _REMARK = re.compile(r"(?!(nan|n/?a|null|none|inf|infinity)$)[^\W\d_]\D*", re.I)
+_UNAMBIGUOUS = "use decimal points and no others, and write 1.250 as 1250 or as 1.2500"
 _FLAGS = {
     **dict.fromkeys(["1", "1.0", "true", "yes", "y"], True),
     **dict.fromkeys(["0", "0.0", "false", "no", "n"], False),
@@ -46,8 +51,9 @@ class Sheet:
     columns: list[Column]
     lines: Sequence[int]
     header_line: int | None = None
-    point_is_decimal: bool = True  # where no number settles what `1.250` means
-    notes: tuple[str, ...] = ()
+    # What the point in `1.250` marks, where no other number settles it.
+    point: Literal["decimals", "either", "thousands"] = "decimals"
+    notes: list[str] = dataclasses.field(default_factory=list)  # grows as columns are read
 
     def __post_init__(self) -> None:
         if not self.lines:
@@ -73,9 +79,18 @@ class Sheet:
     def title(self, column: int) -> str:
         return quote(self.header[column]) if self.header[column] else f"{column + 1} (unnamed)"
 
+    @cached_property
+    def meanings(self) -> list[str]:
+        return list(map(meaning, self.header))
+
+    def find_all(self, names: Sequence[str]) -> list[int]:
+        """The columns that have exactly one of these names, or else those that mean one."""
+        exact = [column for column, name in enumerate(self.header) if name.lower() in names]
+        return exact or [column for column, name in enumerate(self.meanings) if name in names]
+
     def find(self, names: Sequence[str]) -> int | None:
         """The column that goes by one of these names, if any does."""
-        found = [column for column, name in enumerate(self.header) if name.lower() in names]
+        found = self.find_all(names)
         if len(found) > 1:
             rivals = " and ".join(map(self.title, found[:2]))
             raise self.refusal(f"columns {rivals} give the same thing; keep one")
@@ -102,6 +117,10 @@ class Sheet:
         texts = filter(None, map(as_text, cells))
         return all(map(_REMARK.fullmatch, texts)) and any(map(as_text, cells))
 
+    def holds_numbers(self, column: int) -> bool:
+        """Whether any cell is a number, so that the others may be numbers badly written."""
+        return any(NUMBER.fullmatch(as_text(cell).lstrip("−")) for cell in self.columns[column])
+
     def flags(self, column: int) -> Bool[np.ndarray, " rows"]:
         cells = [cell.lower() for cell in self.texts(column)]
         known = np.array([cell in _FLAGS for cell in cells])
@@ -116,8 +135,21 @@ class Sheet:
             for mark in ".,"
             for cells in written.values()
             if any(mark in cell and not _MAYBE_THOUSANDS.fullmatch(cell) for cell in cells)
-        } or ({"."} if self.point_is_decimal else set())
+        } or self._likely_marks(written)
         return {column: self._values(column, cells, marks) for column, cells in written.items()}
+
+    def _likely_marks(self, written: dict[int, list[str]]) -> set[str]:
+        """The decimal mark of a table in which every mark could be one of thousands too."""
+        if self.point != "either":
+            return {"."} if self.point == "decimals" else set()
+        # Programs write a fixed number of decimals, and spreadsheets leave small numbers bare.
+        cells = [cell for column in written.values() for cell in column if cell[-1:].isdigit()]
+        if len(cells) < 2 or not all("." in cell for cell in cells):
+            return set()
+        note = f"Took the points in {self.origin.name} for decimal points, as in {quote(cells[0])}."
+        if note not in self.notes:
+            self.notes.append(note)
+        return {"."}
 
     def _written_numbers(self, column: int) -> list[str]:
         """The text of each cell that has any, which must spell a number."""
@@ -139,6 +171,6 @@ class Sheet:
             if marks != {mark}:
                 doubt = f"is ambiguous: {mark!r} could mark decimals or thousands in this table"
                 unmarked = np.array([mark not in cell for cell in written])
-                self.check(column, unmarked, f"{doubt}; use decimal points and no others")
+                self.check(column, unmarked, f"{doubt}; {_UNAMBIGUOUS}")
         spelt = (text.replace(",", ".") or cell for text, cell in zip(written, cells, strict=True))
         return np.array([np.nan if cell == "" else float(cell) for cell in spelt])

@@ -1,11 +1,13 @@
 """Excel workbooks. A formula counts by the value saved with it, and is never computed."""
 
 import contextlib
+import dataclasses
 import io
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator, Sequence
+from collections import deque
+from collections.abc import Container, Iterator, Sequence
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -14,25 +16,49 @@ from ..._core.extras import require
 from ..._core.wording import listing, quote, refusal
 from ..limits import check_bytes, check_cells
 from ..text import damage_explained, read_bytes
-from .cells import Cell, as_cell
-from .layout import LONGEST_TITLE, Row, find_header, sheet_from_rows
+from .cells import Cell, as_cell, as_text
+from .headers import KEYS
+from .layout import LONGEST_TITLE, Merge, Row, find_header, sheet_from_rows
 from .sheet import Origin, Sheet
 
 _MOST_ROWS = 2**20  # Excel's own limit
+_WIDE = 1000  # columns
 _FORMAT = "an .xlsx workbook without a password"
 # Programs that write formulas and can't compute them save a 0, and ask Excel to do better.
 _STALE_VALUES = re.compile(rb"""fullCalcOnLoad=["'](1|true)""")
+_MERGED = re.compile(rb"""mergeCell\s[^>]{0,80}?ref=["']([A-Z]{1,3}\d+:[A-Z]{1,3}\d+)""")
+_OF_DEMANDS = re.compile(r"demand|load|injection")
+# The sheets by which other programs' workbooks are known, and how to save one that is read.
+_FOREIGN = {
+    ("bus", "dtypes"): ("pandapower's to_excel", "pandapower.from_excel", "to_json"),
+    ("bus", "ext_grid", "parameters"): (
+        "pandapower's to_excel",
+        "pandapower.from_excel",
+        "to_json",
+    ),
+    ("buses", "network", "snapshots"): ("PyPSA's export_to_excel", "PyPSA", "export_to_netcdf"),
+}
 
 
-def sheet_names(path: Path) -> list[str]:
+def has_sheet(path: Path, name: str, *, guess: bool) -> bool:
     with _opened(path, values=True) as book:
-        return [_name(page) for page in book.worksheets]
+        pages = book.worksheets
+        _refuse_foreign(path, pages)
+        if name in map(_name, pages):
+            return True
+        return guess and name == "demands" and len(pages) > 1 and bool(_demand_pages(path, pages))
 
 
-def read_workbook(path: Path, name: str, key: Sequence[str]) -> Sheet:
-    """Read the sheet of this name, or else the only one with a header that has a name in `key`."""
+def read_workbook(path: Path, name: str, nodes: Container[object]) -> Sheet:
+    """Read the sheet of this name, or else the only one that looks like such a table."""
     with _opened(path, values=False) as book:
-        page = _choose_page(path, book.worksheets, name, key)
+        _refuse_foreign(path, book.worksheets)
+        wide = [page for page in book.worksheets if (page.max_column or 0) > _WIDE]
+        page = _choose_page(path, book.worksheets, name)
+        if page in wide:  # counting cells that lie far apart is much faster than reading them
+            deque(_rows(path, page), maxlen=0)
+        is_guess = _name(page) != name and len(book.worksheets) > 1
+        merges = _merges(page)
         origin = Origin(path.name, f"{path}, sheet {quote(page.title)}")
         rows, formulas = [], []
         for line, cells in _filled_rows(path, page):
@@ -41,15 +67,60 @@ def read_workbook(path: Path, name: str, key: Sequence[str]) -> Sheet:
     if formulas:
         rows = _computed_rows(path, origin, page.title, formulas)
     filled = [(line, cells) for line, cells in rows if any(cell != "" for cell in cells)]
-    return sheet_from_rows(origin, filled, key, rows_are_whole=False)
+    sheet = sheet_from_rows(origin, filled, name, rows_are_whole=False, nodes=nodes, merges=merges)
+    if is_guess and name == "demands":
+        sheet.notes.append(f"Took the demands from sheet {quote(page.title)} of {path.name}.")
+    return dataclasses.replace(sheet, point="either")  # of numbers that are stored as text
 
 
-def _choose_page(path: Path, pages: list[Any], name: str, key: Sequence[str]) -> Any:
+def _refuse_foreign(path: Path, pages: list[Any]) -> None:
+    names = set(map(_name, pages))
+    for sheets, (writer, loader, saver) in _FOREIGN.items():
+        if names.issuperset(sheets) and names.isdisjoint(KEYS):
+            cause = f"this workbook is from {writer}, whose sheets are not read"
+            raise refusal(path, f"{cause}; load it with {loader}, and save it with {saver}")
+
+
+def _demand_pages(path: Path, pages: list[Any]) -> list[Any]:
+    """Beside the edges: the sheets named for loads, or else those that list negative numbers."""
+    tops = [(page, _top(path, page)) for page in pages]
+    others = [(page, top) for page, top in tops if top and not _has_key(top, "edges")]
+    named = [page for page, _ in others if _OF_DEMANDS.search(_name(page))]
+    return named or [
+        page
+        for page, top in others
+        if _has_key(top, "demands")
+        and any(as_text(cell).startswith("-") for _, cells in top for cell in cells)
+    ]
+
+
+def _has_edges(path: Path, pages: list[Any]) -> bool:
+    return any(_has_key(_top(path, page), "edges") for page in pages)
+
+
+def _has_key(top: list[Row], name: str) -> bool:
+    return find_header(top, KEYS[name]).has_key
+
+
+def _merges(page: Any) -> list[Merge]:
+    from openpyxl.utils import range_boundaries
+
+    # openpyxl's streaming reader skips these, and its other one loads every sheet whole.
+    with page._get_source() as source:
+        boxes = [range_boundaries(box.decode()) for box in _MERGED.findall(source.read())]
+    return [
+        Merge(range(top, bottom + 1), range(left - 1, right)) for left, top, right, bottom in boxes
+    ]
+
+
+def _choose_page(path: Path, pages: list[Any], name: str) -> Any:
     if named := [page for page in pages if _name(page) == name]:
         return named[0]
-    headers = [find_header(_top(path, page), key) for page in pages]
+    headers = [find_header(_top(path, page), KEYS[name]) for page in pages]
     keyed = [page for page, header in zip(pages, headers, strict=True) if header.has_key]
     filled = [page for page, header in zip(pages, headers, strict=True) if header.width]
+    if name == "demands" and (len(keyed) != 1 or _has_edges(path, pages)):
+        keyed = _demand_pages(path, pages) or keyed
     if not (candidates := keyed or filled):
         raise refusal(path, "the workbook is empty")
     if len(candidates) > 1:
