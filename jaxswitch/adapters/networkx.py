@@ -1,7 +1,7 @@
 """NetworkX graphs of all four kinds, in and out."""
 
 from collections import Counter
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any
 
@@ -11,8 +11,10 @@ from jaxtyping import ArrayLike, Bool, Float
 from .._core.errors import InputError
 from .._core.extras import require
 from .._core.validation import check_one_per_edge, edge_mask, real_array
+from .._core.wording import listing
 from .._formats.balancing import Demands
 from .._formats.case import Case, Label, warn_of_notes
+from .._formats.tables.labels import made_unique
 from .checks import check_type, refuse_any
 from .graphs import Edges, given_demands, graph_case
 
@@ -27,7 +29,8 @@ def from_networkx(
 ) -> Case:
     """A case whose nodes and edges are in the graph's order. An arc's direction signs its flow.
 
-    Edges may also have `name`, `closed`, `fixed`, `capacity` and `gamma`.
+    Edges may also have `name`, `closed`, `fixed`, `capacity` and `gamma`. The graph's
+    `edge_default` and `node_default`, as GraphML and GEXF files give them, fill in what is absent.
 
     Args:
         weight: the edges' attribute that holds their conductance. `None` gives each 1.
@@ -37,11 +40,11 @@ def from_networkx(
     check_type(graph, require("networkx", "networkx").Graph, "a NetworkX graph")
     if not graph.number_of_edges():
         raise InputError("The graph has no edge.")
-    nodes = _distinct("node", list(graph))
+    nodes = _node_labels(list(graph))
     edges, notes = _edges(graph, weight)
     if graph.is_directed() and any(u != v and graph.has_edge(v, u) for u, v in graph.edges()):
         notes.append("Arcs in opposite directions count as two parallel edges.")
-    demands = _demands([graph.nodes[node] for node in graph], injection, nodes)
+    demands = _demands(_with_defaults(graph, "node", graph.nodes.values()), injection, nodes)
     demands = demands._replace(notes=(*notes, *demands.notes))
     case = graph_case(str(graph.name or "graph"), nodes, edges, demands)
     warn_of_notes(case)
@@ -83,25 +86,48 @@ def to_networkx(
     return graph
 
 
-def _distinct(noun: str, things: Sequence[Hashable]) -> list[Label]:
+def _label(thing: Hashable) -> Label:
     """Whole numbers and text stay as they are. Anything else, such as a tuple, becomes text."""
-    labels: list[Label] = [
-        int(thing) if isinstance(thing, Integral) else str(thing) for thing in things
-    ]
+    return int(thing) if isinstance(thing, Integral) else str(thing)
+
+
+def _node_labels(nodes: Sequence[Hashable]) -> list[Label]:
+    labels = list(map(_label, nodes))
     label, uses = Counter(labels).most_common(1)[0]
     if uses > 1:
-        raise InputError(f"{uses} {noun}s are named {label!r}. Give each its own name.")
+        raise InputError(f"{uses} nodes are named {label!r}. Give each its own name.")
     return labels
+
+
+def _with_defaults(graph: "nx.Graph", kind: str, attributes: Iterable[Any]) -> Attributes:
+    """NetworkX's readers keep a file's defaults on the graph, and don't apply them."""
+    defaults = graph.graph.get(f"{kind}_default")
+    if not defaults or not isinstance(defaults, Mapping):
+        return list(attributes)
+    return [{**defaults, **each} for each in attributes]
+
+
+def _given(attributes: Mapping[str, Any], name: str, default: Any) -> Any:
+    """A graph made from a table has None or NaN where a cell was empty."""
+    value = attributes.get(name)
+    is_empty = value is None or type(value).__name__ == "NAType"
+    return default if is_empty or (isinstance(value, Real) and value != value) else value
 
 
 def _edges(graph: "nx.Graph", weight: str | None) -> tuple[Edges, list[str]]:
     keys = {"keys": True} if graph.is_multigraph() else {}
-    *identities, attributes = zip(*graph.edges(data=True, **keys), strict=True)
+    *identities, own = zip(*graph.edges(data=True, **keys), strict=True)
+    attributes, notes = _with_defaults(graph, "edge", own), []
     unnamed = ["-".join(map(str, identity)) for identity in zip(*identities, strict=True)]
-    labels = _distinct("edge", [a.get("name", b) for a, b in zip(attributes, unnamed, strict=True)])
+    names = [_label(_given(a, "name", b)) for a, b in zip(attributes, unnamed, strict=True)]
+    labels = made_unique(names)
+    if renamed := [repr(new) for new, old in zip(labels, names, strict=True) if new != old]:
+        notes.append(f"Edges that repeat another's name are labelled {listing(renamed)}.")
 
     def column(name: str, default: float) -> Float[np.ndarray, " edges"]:
         cells = [each.get(name, default) for each in attributes]
+        if name == "capacity":  # only here does an empty cell have a plain meaning
+            cells = [_given(each, name, default) for each in attributes]
         odd = np.array([not isinstance(cell, Real | np.bool_) or cell != cell for cell in cells])
         refuse_any(odd, "edge", labels, f"{name!r} is missing or is not a number")
         return np.array(cells, float)
@@ -111,7 +137,7 @@ def _edges(graph: "nx.Graph", weight: str | None) -> tuple[Edges, list[str]]:
         refuse_any(~np.isin(cells, (0, 1)), "edge", labels, f"{name!r} must be true or false")
         return cells == 1
 
-    weights, gamma, notes = np.ones(len(labels)), None, []
+    weights, gamma = np.ones(len(labels)), None
     if weight == "weight" and not _any_has(attributes, weight):
         notes.append("No edge has a 'weight', so each has 1.")
     elif weight is not None:

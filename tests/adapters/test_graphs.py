@@ -117,3 +117,32 @@ def test_importing_loads_no_extra():
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout
     extras = {"matplotlib", "networkx", "pandapower", "pandas", "pypsa", "wntr"}
     assert not extras & set(loaded.decode().split())
+
+
+def test_a_graphs_defaults_hold_where_an_attribute_is_absent():
+    graph = nx.parse_graphml("""<graphml xmlns="http://graphml.graphdrawing.org/xmlns">
+    <key id="w" for="edge" attr.name="weight" attr.type="double"><default>2</default></key>
+    <key id="f" for="edge" attr.name="fixed" attr.type="boolean"><default>true</default></key>
+    <key id="c" for="edge" attr.name="capacity" attr.type="double"><default>5</default></key>
+    <key id="i" for="node" attr.name="injection" attr.type="double"><default>-1</default></key>
+    <graph edgedefault="undirected">
+    <node id="A"><data key="i">2</data></node><node id="B"/><node id="C"/>
+    <edge source="A" target="B"/>
+    <edge source="A" target="C"><data key="f">false</data><data key="c">9</data></edge>
+    <edge source="B" target="C"><data key="w">4</data></edge>
+    </graph></graphml>""")
+    case = adapters.from_networkx(graph)
+    assert case.network.fixed.tolist() == [True, False, True]
+    assert case.capacities.tolist() == [5, 9, 5]
+    assert case.network.weights.tolist() == [2, 2, 4] and case.demands.tolist() == [2, -1, -1]
+
+
+def test_names_may_repeat_and_capacities_be_empty():
+    graph = nx.path_graph(5)
+    names, limits = ["Main", "Main", "Main (2)", np.nan], [3, np.nan, None, 4]
+    for edge, name, limit in zip(graph.edges.values(), names, limits, strict=True):
+        edge.update(name=name, capacity=limit, weight=1)
+    with pytest.warns(jsw.io.CaseWarning, match=r"labelled 'Main \(3\)'"):
+        case = adapters.from_networkx(graph, injection=None)
+    assert case.edge_labels == ("Main", "Main (3)", "Main (2)", "3-4")
+    assert case.capacities.tolist() == [3, np.inf, np.inf, 4]
