@@ -20,7 +20,8 @@ from .._formats.tables.demands import read_demands
 from .._formats.tables.edge_list import read_edge_list, read_file, read_folder
 from .._formats.tables.frame import is_frame
 from .._formats.tables.opening import TABLE_SUFFIXES, Frame, Source, find_table
-from .foreign import read_epanet, read_matrix, read_pandapower, read_pypsa
+from .epanet import read_epanet
+from .foreign import read_matrix, read_pandapower, read_pypsa
 
 _MATPOWER_READERS = {".m": read_script, ".mat": read_mat}
 _MODEL_READERS = {".json": read_pandapower, ".nc": read_pypsa, ".inp": read_epanet}
@@ -43,8 +44,8 @@ def read(
     Args:
         path: a MATPOWER case (`.m`, `.mat`); a table of edges (CSV, Excel, Parquet, a DataFrame);
             a folder or workbook that holds `edges` and `demands`; a Matrix Market file; a file of
-            pandapower (`.json`), PyPSA (`.nc`) or EPANET (`.inp`); or a name, such as `"ieee118"`,
-            `"matpower:case33bw"` or `"pglib:case1354_pegase"`.
+            pandapower (`.json`), PyPSA (`.nc`, or a CSV folder) or EPANET (`.inp`); or a name, such
+            as `"ieee118"`, `"matpower:case33bw"` or `"pglib:case1354_pegase"`.
         demands: a table, a `.npy` file or a MATPOWER table of changes. It replaces any demands
             that `path` holds. `False` reads a table of edges or a matrix alone, with zero demands.
         mismatch: who makes up the difference between a MATPOWER case's generation and its load:
@@ -65,7 +66,7 @@ def read(
     _check_choice("negative_reactance", negative_reactance, ("magnitude", "refuse"))
     source = _located(path)
     loads = None if demands is None or demands is False else _located(demands)
-    suffix = _suffix(source)
+    suffix = ".nc" if _is_pypsa_folder(source) else _suffix(source)
     balances = loads is None or _suffix(loads) in _MATPOWER_READERS
     if mismatch != "reference" and not (suffix in _MATPOWER_READERS and balances):
         raise InputError("generators can share the mismatch only of a MATPOWER case's own demands")
@@ -76,7 +77,7 @@ def read(
 
     if not isinstance(source, Path):
         case = read_edge_list(source, loads, name="edges")
-    elif source.is_dir():
+    elif source.is_dir() and not suffix:
         case = read_folder(source, loads)
     elif suffix in TABLE_SUFFIXES:
         case = read_file(source, loads)
@@ -103,10 +104,10 @@ def is_matpower_case(path: str | os.PathLike[str]) -> bool:
     return _suffix(locate(path)) in _MATPOWER_READERS
 
 
-def needs_demands(path: str | os.PathLike[str]) -> bool:
-    """Whether this holds edges alone."""
+def needs_demands(path: str | os.PathLike[str], *, guess: bool = True) -> bool:
+    """Whether this holds edges alone. Without `guess`, only a table named so holds demands."""
     source = locate(path)
-    return _holds_no_model(source) and find_table(source, "demands") is None
+    return _holds_no_model(source) and find_table(source, "demands", guess=guess) is None
 
 
 def read_tables(path: str | os.PathLike[str]) -> Tables:
@@ -128,8 +129,17 @@ def _suffix(source: Source) -> str:
     return source.suffix.lower() if isinstance(source, Path) and not source.is_dir() else ""
 
 
+def _is_pypsa_folder(source: Source) -> bool:
+    if not isinstance(source, Path) or not (source / "buses.csv").is_file():
+        return False
+    others = ("network.csv", "snapshots.csv", "lines.csv")
+    return any((source / name).is_file() for name in others) and not find_table(source, "edges")
+
+
 def _holds_no_model(source: Source) -> bool:
     """Whether this is a plain graph, whose demands come in a table of their own."""
+    if _is_pypsa_folder(source):
+        return False
     is_file = isinstance(source, Path) and not source.is_dir()
     return not is_file or _suffix(source) in (*TABLE_SUFFIXES, ".mtx")
 

@@ -16,7 +16,7 @@ from ..._formats.case import Case, warn_of_notes
 from ..._graph.forests import label_components
 from ..checks import check_origin, check_type, checked_plan, refuse_any
 from ..graphs import Edges, graph_case
-from .headloss import Pipes, head_loss
+from .headloss import Pipes, head_loss, relative_viscosity
 
 if TYPE_CHECKING:
     from wntr.network import WaterNetworkModel
@@ -113,6 +113,7 @@ def _simulate(model: "WaterNetworkModel") -> tuple[Any, list[str]]:
     model.options.quality.parameter = "NONE"
     model.options.time.statistic = "NONE"
     model.options.hydraulic.hydraulics = None  # which would read or write a file of the model's
+    model.options.report.report_filename = None
     simulator = require("wntr", "epanet").sim.EpanetSimulator(model)
     with tempfile.TemporaryDirectory() as folder:
         try:
@@ -132,7 +133,8 @@ def _secants(
     links, options = [model.get_link(name) for name in names], model.options.hydraulic
     pipes = Pipes(*(np.array([getattr(link, field) for link in links]) for field in Pipes._fields))
     nominal = np.maximum(np.sqrt(np.mean(flows**2, axis=0)), least_velocity * pipes.area)
-    return nominal / head_loss(pipes, nominal, options.headloss, options.viscosity)
+    viscosity = relative_viscosity(options.viscosity, options.inpfile_units)
+    return nominal / head_loss(pipes, nominal, options.headloss, viscosity)
 
 
 def _check_supply(
