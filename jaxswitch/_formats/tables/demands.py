@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Container, Sequence
 from itertools import compress
+from operator import or_
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,9 +16,9 @@ from ..case import Label
 from ..limits import check_cells
 from ..npy import read_npy
 from .cells import ERROR, NUMBER
-from .headers import NODE, split_unit
+from .headers import NODE, OCCASION, SCENARIO, split_unit
 from .labels import Labeller, as_label, node_labeller, read_labels, read_unique_labels
-from .occasions import long_columns, long_labels, wide_columns, wide_labels, with_leading_columns
+from .occasions import long_columns, long_labels, wide_columns, wide_labels
 from .opening import Source, open_sheet
 from .sheet import FAILED_FORMULA, Sheet
 from .summaries import check_summaries
@@ -70,21 +71,22 @@ def _read_table(sheet: Sheet, nodes: Nodes) -> _Table:
         if keys := long_columns(sheet, key):
             return _by_pair(sheet, nodes, as_node, key, keys)
         return _by_node(sheet, nodes, as_node, key)
-    down = np.mean([as_node(cell) in nodes.node_of for cell in sheet.texts(0)])
-    keys = wide_columns(sheet, is_node)
-    # In `id,day,night` the names of times are those of scenarios.
-    if keys and (any(is_node) or keys[0] == 0 or not down):
-        return _by_scenario(sheet, nodes, as_title, with_leading_columns(sheet, keys, is_node))
+    times = [name in OCCASION for name in sheet.meanings]
+    if any(title.lower() in SCENARIO for title in sheet.header) or (
+        any(times) and all(map(or_, times, is_node)) and any(is_node) and not all(is_node)
+    ):
+        return _by_scenario(sheet, nodes, as_title, wide_columns(sheet, is_node))
     if all(is_node) and not any(map(NUMBER.fullmatch, sheet.header)):
         return _by_scenario(sheet, nodes, as_title, [])
     if is_node[0] or NUMBER.fullmatch(sheet.header[0]):  # this may well be data
         raise sheet.refusal(f"expected a header, but found {sheet.title(0)}; {_ADVICE}")
+    down = np.mean([as_node(cell) in nodes.node_of for cell in sheet.texts(0)])
     across = np.mean(is_node[1:] or [False])
-    if down == across:
+    if down == across and not (times[0] and not down):
         raise sheet.refusal(f"it is unclear whether its rows or its columns are nodes; {_ADVICE}")
     if down > across:
         return _by_node(sheet, nodes, as_node, 0)
-    return _by_scenario(sheet, nodes, as_title, with_leading_columns(sheet, [0], is_node))
+    return _by_scenario(sheet, nodes, as_title, wide_columns(sheet, is_node))
 
 
 def _by_node(sheet: Sheet, nodes: Nodes, as_node: Labeller, key: int) -> _Table:

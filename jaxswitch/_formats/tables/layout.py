@@ -16,6 +16,7 @@ LONGEST_TITLE = 20  # rows in which to look for the header
 COMMENT = re.compile(r"[#%]|//")
 
 _SHORTEST_EDGE = 3  # cells
+_NUMBERED = re.compile(r"#\d+")
 _UNNAMED = re.compile(r"Unnamed: \d+")  # what pandas makes of an empty name
 
 Row = tuple[int, list[Cell]]  # its line and its cells, of which some are filled
@@ -44,11 +45,11 @@ def has_key(cells: Sequence[Cell], key: Sequence[str]) -> bool:
 
 
 def find_header(rows: Sequence[Row], key: Sequence[str]) -> Header:
-    """The widest row that has one of the names in `key`, or else the widest that is no comment."""
+    """The widest row that has one of the names in `key`, or else the widest row."""
     candidates = (
         Header(keyed, _width(cells), -index)
         for index, (_, cells) in enumerate(rows[:LONGEST_TITLE])
-        if (keyed := has_key(cells, key)) or not _is_comment(cells) or cells[0] == "#"
+        if (keyed := has_key(cells, key)) or key != KEYS["edges"] or not _is_comment(cells)
     )
     return max(candidates, default=Header(False, _width(rows[0][1]) if rows else 0, 0))
 
@@ -156,6 +157,9 @@ def _comments(
         meaning(names[0]) in key
         and any(_is_comment(cells[at:]) for cells in whole for at in others)
     )
+    # `#3` is the number 3 commented out among numbers, and a name among names.
+    if not any(as_text(cells[0])[:1].isdigit() for _, cells in body):
+        marked = [row for row in marked if not _NUMBERED.fullmatch(as_text(row[1][0]))]
     return {
         line
         for line, cells in marked

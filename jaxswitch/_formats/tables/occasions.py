@@ -17,18 +17,17 @@ _ROUNDING = 1e-4
 
 
 def wide_columns(sheet: Sheet, is_node: Sequence[bool]) -> list[int]:
-    """Where the header names nodes: the columns named for a time or a scenario."""
+    """Where the header names nodes: the columns that tell the scenarios apart."""
     others = [at for at in range(len(sheet.header)) if not is_node[at]]
+    named = [at for at in others if sheet.meanings[at] in OCCASION]
     keys = [at for at, name in enumerate(sheet.header) if name.lower() in SCENARIO]
     keys = [at for at in keys if at in others] or keys[:1]
+    if not keys and not is_node[0] and (sheet.header[0] or all(map(sheet.holds_remarks, named))):
+        keys = [0]
     # Words beside a key that tells the rows apart are only remarks.
     enough = bool(keys) and not _repeats(sheet, keys)
-    named = [at for at in others if sheet.meanings[at] in OCCASION]
-    return sorted({*keys, *(at for at in named if not (enough and sheet.holds_remarks(at)))})
-
-
-def with_leading_columns(sheet: Sheet, keys: list[int], is_node: Sequence[bool]) -> list[int]:
-    """Whatever they are named, columns before the first node join in while the rows need them."""
+    keys = sorted({*keys, *(at for at in named if not (enough and sheet.holds_remarks(at)))})
+    # Whatever they are named, columns before the first node join in while the rows need them.
     for at in range(is_node.index(True) if any(is_node) else 0):
         if at in keys or not sheet.header[at]:
             continue
