@@ -149,6 +149,9 @@ def _comments(
     body: Sequence[Row], names: list[str], key: Sequence[str], nodes: Container[object]
 ) -> set[int]:
     """The lines that begin with a comment's mark, unless names in this table begin so too."""
+    initials = {str(cells[0])[:1] for _, cells in body}  # much faster than matching each row
+    if initials.isdisjoint("#%/"):
+        return set()
     if not (marked := [(line, cells) for line, cells in body if _is_comment(cells)]):
         return set()
     whole = [cells for _, cells in body if _width(cells) > 1 and len(cells) >= len(names)]
@@ -158,7 +161,7 @@ def _comments(
         and any(_is_comment(cells[at:]) for cells in whole for at in others)
     )
     # `#3` is the number 3 commented out among numbers, and a name among names.
-    if not any(as_text(cells[0])[:1].isdigit() for _, cells in body):
+    if not any(map(str.isdigit, initials)):
         marked = [row for row in marked if not _NUMBERED.fullmatch(as_text(row[1][0]))]
     return {
         line

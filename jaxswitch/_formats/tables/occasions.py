@@ -42,6 +42,8 @@ def wide_columns(sheet: Sheet, is_node: Sequence[bool]) -> list[int]:
 def long_columns(sheet: Sheet, node: int) -> list[int]:
     """Beside a column of nodes: the columns that make the table a row for each single demand."""
     others = [at for at, name in enumerate(sheet.header) if at != node and name]
+    if len(others) < 2:
+        return []
     named = [at for at in others if sheet.meanings[at] in OCCASION]
     # Demands balance, so a column of them, such as 'day' beside 'night', has negative numbers.
     keys = [at for at in named if not any(text[:1] in ("-", "−") for text in sheet.texts(at))]

@@ -134,7 +134,8 @@ class Sheet:
             mark
             for mark in ".,"
             for cells in written.values()
-            if any(mark in cell and not _MAYBE_THOUSANDS.fullmatch(cell) for cell in cells)
+            if mark in "".join(cells)
+            and any(mark in cell and not _MAYBE_THOUSANDS.fullmatch(cell) for cell in cells)
         } or self._likely_marks(written)
         return {column: self._values(column, cells, marks) for column, cells in written.items()}
 
@@ -156,6 +157,8 @@ class Sheet:
         if isinstance(cells := self.columns[column], np.ndarray):
             return []
         written = [cell.replace("−", "-") if isinstance(cell, str) else "" for cell in cells]
+        if all(map(NUMBER.fullmatch, filter(None, written))):
+            return written
         for row, cell in enumerate(written):
             if cell and not NUMBER.fullmatch(cell):
                 causes = (why for form, why in _MISSPELLINGS.items() if re.fullmatch(form, cell))
@@ -168,7 +171,7 @@ class Sheet:
         if isinstance(cells := self.columns[column], np.ndarray):
             return np.asarray(cells, np.float64)
         for mark in ".,":
-            if marks != {mark}:
+            if marks != {mark} and mark in "".join(written):
                 doubt = f"is ambiguous: {mark!r} could mark decimals or thousands in this table"
                 unmarked = np.array([mark not in cell for cell in written])
                 self.check(column, unmarked, f"{doubt}; {_UNAMBIGUOUS}")
