@@ -78,6 +78,9 @@ def _cheapest(
         still_to_come = max(size - MAX_CORE, 0) * graph.degree.mean() ** 2 / 2
         if updates + still_to_come > MAX_UPDATES:
             break
+        # An order that nibbles at the ends of a long path would take a round for every two nodes.
+        if (size - MAX_CORE) / chosen.sum() * _ROUND_COST > best_cost:
+            break
 
         centre, neighbour, _ = graph.spokes(chosen)
         order = np.argsort(centre * size + neighbour)
