@@ -1,7 +1,8 @@
 """A pandapower net from the tables in its JSON file.
 
 `pandapower.from_json` imports whichever modules a file names. Here the file is only ever data:
-tables and plain values are kept, and objects, such as controllers, are dropped.
+tables, plain values and the points of characteristics are kept, and other objects, such as
+controllers, are dropped.
 """
 
 import contextlib
@@ -12,6 +13,11 @@ from .._core.errors import InputError
 from .._core.extras import require
 
 _NUMPY_NUMBERS = ("int", "uint", "float")
+_CURVES = ("Characteristic", "SplineCharacteristic", "LogSplineCharacteristic")
+_CURVE_FIELDS = (
+    *("x_vals", "y_vals", "_x_vals", "_y_vals"),
+    *("interpolator_kind", "kwargs", "kind", "fill_value"),
+)
 
 
 def load_net(text: str) -> Any:
@@ -34,9 +40,23 @@ def _plain(item: dict[str, Any]) -> Any:
         return json.loads(content, object_hook=_plain) if isinstance(content, str) else content
     if kind == "DataFrame" and not (item.get("is_multiindex") or item.get("is_multicolumn")):
         return _table(json.loads(content or "", object_hook=_plain), item.get("dtype", {}))
+    if kind in _CURVES:
+        return _curve(kind, json.loads(content or "", object_hook=_plain))
+    if kind in ("array", "tuple") and isinstance(content, list):
+        return content if kind == "array" else tuple(content)
     if kind.startswith(_NUMPY_NUMBERS):
         return float(content) if isinstance(content, str) else content
     return content in (True, "true") if kind in ("bool", "bool_") else None
+
+
+def _curve(kind: str, fields: dict[str, Any]) -> Any:
+    """Before version 3, one of these gave a transformer's impedance at each tap."""
+    curve = object.__new__(
+        getattr(require("pandapower.control.util.characteristic", "pandapower"), kind)
+    )
+    vars(curve).update({name: fields[name] for name in _CURVE_FIELDS if name in fields})
+    curve._interpolator = None  # it is built on first use
+    return curve
 
 
 def _table(split: dict[str, Any], dtypes: dict[str, str]) -> Any:

@@ -7,13 +7,51 @@ from typing import Any, NamedTuple
 import equinox as eqx
 import jax
 import numpy as np
-from jaxtyping import Array, ArrayLike, Bool, Float, Int
+from jaxtyping import Array, ArrayLike, Bool, Complex, Float, Int
 
 from .._core.arrays import float_array, float_input, group_sums, namespace
 from .._core.errors import InputError
+from .._core.validation import edge_mask
 from .._graph.network import Network
+from .connections import survey_islands
 
 Injections = Float[Array, "2 buses"]
+
+_LARGEST_MESH = 10**7  # loops times buses, which is the size of the sweep's largest array
+
+
+class Angles(NamedTuple):
+    """In radians. They move power only round a loop."""
+
+    shift: Float[Any, " edges"]
+    source: Float[Any, " buses"]
+
+
+class Terminals(NamedTuple):
+    """Each edge at its two ends, where a file says more than MATPOWER's tables can.
+
+    Attributes:
+        closed, opened: the admittance to earth at each bus. An edge that is open at one end only
+            still draws a current at the other.
+        stray: that of each bus to earth, through equipment that is no edge. It counts as loss.
+        per_current, per_power: an edge's flow is its greatest current or power, times these.
+        rating: the flow at which an edge is loaded to 100%.
+    """
+
+    closed: Complex[Any, "2 edges"]
+    opened: Complex[Any, "2 edges"]
+    stray: Complex[Any, " buses"]
+    per_current: Float[Any, "2 edges"]
+    per_power: Float[Any, "2 edges"]
+    rating: Float[Any, " edges"]
+
+
+class Regulators(NamedTuple):
+    """The buses at which generators hold a voltage, within limits on their reactive power."""
+
+    bus: Int[Any, " generators"]
+    voltage: Float[Any, " generators"]
+    limits: Float[Any, "2 generators"]
 
 
 class Circuit(NamedTuple):
@@ -30,6 +68,10 @@ class Circuit(NamedTuple):
     injections: Float[np.ndarray, "2 buses"]
     source_voltage: Float[np.ndarray, " buses"]
     base_kw: Float[np.ndarray, ""]
+    angles: Angles | None
+    terminals: Terminals | None = None
+    load_shares: Float[np.ndarray, "2 2 buses"] | None = None
+    regulators: Regulators | None = None
 
 
 class Feeder(eqx.Module):
@@ -42,6 +84,12 @@ class Feeder(eqx.Module):
         shunts: the active and reactive power that shunts inject at a voltage of 1.
         injections: active and reactive, of the file. Loads are negative. A source's are ignored.
         source_voltage: zero at a bus that is no source.
+        today: the switches that are closed today. Where they are allowed, no plan loses more.
+        parallel: the edges that run in parallel today. They are one connection, and stay closed.
+        dead_island: the island of each bus that is dead today, and −1 at any other.
+        max_loops: how many loops `power_flow` can solve: as many as today's switches hold.
+        load_shares: of the active and the reactive injections, the shares that are constant
+            current, and then those that are constant impedance.
     """
 
     network: Network
@@ -57,6 +105,14 @@ class Feeder(eqx.Module):
     injections: Injections
     source_voltage: Float[Array, " buses"]
     base_kw: Float[Array, ""]
+    today: Bool[Array, " edges"] | None = None
+    parallel: Bool[Array, " edges"] | None = None
+    dead_island: Int[Array, " buses"] | None = None
+    max_loops: int = eqx.field(static=True, default=0)
+    angles: Angles | None = None
+    terminals: Terminals | None = None
+    load_shares: Float[Array, "2 2 buses"] | None = None
+    regulators: Regulators | None = None
 
     @property
     def num_buses(self) -> int:
@@ -64,8 +120,13 @@ class Feeder(eqx.Module):
 
     @property
     def num_closed(self) -> int:
-        """How many edges a radial plan closes: one for each bus but the sources."""
-        return self.num_buses - self.num_sources
+        """How many edges a radial plan closes: one for each bus but the sources, and each loop."""
+        return self.network.min_budget
+
+    @property
+    def num_loops(self) -> int:
+        """How many loops the fixed edges hold, and so every plan. Parallel edges make one."""
+        return self.num_closed - (self.num_buses - self.num_sources)
 
     @property
     def is_source(self) -> Bool[Array, " buses"]:
@@ -73,13 +134,8 @@ class Feeder(eqx.Module):
 
     def with_fixed(self, fixed: ArrayLike | Sequence[bool]) -> "Feeder":
         """The same feeder with these edges fixed closed too. This runs on the host."""
-        network = self.network.with_fixed(fixed)
-        network = network.with_fixed(np.logical_or(network.fixed, self.network.fixed))
-        if network.min_budget > self.num_closed:
-            raise InputError(
-                "The fixed edges form a loop or join two sources, so no plan is radial. Fix fewer."
-            )
-        return dataclasses.replace(self, network=network)
+        added = edge_mask(fixed, "fixed", self.network.num_edges)
+        return on_network(self, self.network.with_fixed(added | np.asarray(self.network.fixed)))
 
     def demands(self, injections: Injections) -> Float[Array, "2 nodes"]:
         """The linear loss model's two demands, which the sources balance."""
@@ -97,9 +153,39 @@ def linear_demands(feeder: Feeder, injections: Any) -> Float[Any, "*scenarios 2 
     return power - supplies * group_sums(power, component, network.num_components)[..., component]
 
 
-def build_feeder(network: Network, circuit: Circuit) -> Feeder:
-    num_sources = int((circuit.source_voltage > 0).sum())
-    return Feeder(network, num_sources, **jax.device_put(circuit._asdict()))
+def on_network(feeder: Feeder, network: Network) -> Feeder:
+    """The feeder with this network's fixed edges."""
+    feeder = dataclasses.replace(feeder, network=network)
+    if feeder.num_loops > feeder.max_loops:
+        raise InputError(
+            "The fixed edges form a loop or join two sources, so no plan is radial. Fix fewer."
+        )
+    return feeder
+
+
+def build_feeder(
+    network: Network,
+    circuit: Circuit,
+    today: Bool[np.ndarray, " edges"],
+    parallel: Bool[np.ndarray, " edges"],
+) -> Feeder:
+    is_source = circuit.source_voltage > 0
+    ends, size = np.stack([circuit.from_bus, circuit.to_bus]), len(is_source)
+    island, loops = survey_islands(ends, today, is_source)
+    held = network.min_budget - int(np.sum(~is_source))
+    if held * size > _LARGEST_MESH:
+        raise InputError(
+            f"Parallel branches and those that cannot open hold {held:,} loops among {size:,} "
+            "buses. That is too meshed for a feeder."
+        )
+    max_loops = max(held, loops if loops * size <= _LARGEST_MESH else 0)
+    arrays = circuit._asdict() | {
+        "today": today,
+        "parallel": parallel if parallel.any() else None,
+        "dead_island": island if (island >= 0).any() else None,
+        "angles": circuit.angles if max_loops else None,
+    }
+    return Feeder(network, int(is_source.sum()), max_loops=max_loops, **jax.device_put(arrays))
 
 
 def checked_injections(

@@ -1,17 +1,19 @@
-"""The AC power flow of a radial plan, by backward/forward sweep."""
+"""The AC power flow of a radial or weakly meshed feeder, by backward/forward sweep."""
 
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool, Complex, Float
 
-from .._core.batching import map_scenarios
+from .._core.batching import choose, map_scenarios
 from .._graph.limits import default_chunk_size
 from .._graph.network import edge_values
 from .feeder import Feeder, Injections, checked_injections
+from .loops import find_loops, product
+from .regulation import find_control
 from .trees import Trees, hang_trees
 
 _MOST_SWEEPS = 200
@@ -21,11 +23,13 @@ class PowerFlow(NamedTuple):
     """The AC state. Its numbers are NaN unless `converged`.
 
     Attributes:
-        loss_kw: in the branches' resistances.
-        voltages: each bus's magnitude, per unit.
-        flows: each edge's apparent power per unit, at the end where it is greater.
-        radial: whether each bus has exactly one closed path to a source, as the sweep needs.
-        converged: whether the switches are radial and the sweep settled.
+        loss_kw: in the branches.
+        voltages: each bus's magnitude, per unit. It is NaN at a dead bus.
+        flows: each edge's apparent power per unit, at the end where it is greater. In a pandapower
+            net it is the power that the current would carry at the rated voltage.
+        radial: whether every load has a path to a source, and only fixed edges form loops.
+        converged: whether the sweep settled. It can't with a load cut off, or with more loops than
+            the feeder's `max_loops`.
     """
 
     loss_kw: Float[Array, "*scenarios"]
@@ -44,7 +48,7 @@ class Branches(NamedTuple):
 
 
 def power_flow(feeder: Feeder, closed: ArrayLike, injections: ArrayLike | None = None) -> PowerFlow:
-    """The AC power flow under radial switches, with loads of constant power.
+    """The AC power flow under radial switches, or with as many loops as the feeder has today.
 
     `closed` has shape `(..., edges)`, and `injections`, the feeder's own by default, has shape
     `(..., 2, buses)`. Their leading axes broadcast.
@@ -57,46 +61,121 @@ def power_flow(feeder: Feeder, closed: ArrayLike, injections: ArrayLike | None =
 def _power_flows(feeder: Feeder, closed: Array, injections: Array) -> PowerFlow:
     arguments = {"closed": (closed, 1), "injections": (injections, 2)}
     chunk_size = default_chunk_size(feeder.network.topology)
-    return map_scenarios(partial(sweep, feeder), arguments, chunk_size)[0]
+    return map_scenarios(partial(meshed_flow, feeder), arguments, chunk_size)
+
+
+def meshed_flow(feeder: Feeder, closed: Bool[Array, " edges"], injections: Injections) -> PowerFlow:
+    return _sweep(feeder, closed, injections, feeder.max_loops)[0]
 
 
 def sweep(
     feeder: Feeder, closed: Bool[Array, " edges"], injections: Injections
 ) -> tuple[PowerFlow, Branches]:
-    trees, start, end = hang_trees(feeder, closed), feeder.from_bus, feeder.to_bus
-    # Without loops, a transformer only rescales all that it feeds, and its phase shift is idle.
-    fed_forwards = end[trees.edge] == jnp.arange(feeder.num_buses)
-    steps = trees.at_buses(jnp.log(feeder.tap))
-    scale = jnp.exp(trees.sum_above(jnp.where(fed_forwards, -steps, steps)))
-    impedance = trees.at_buses((feeder.resistance + 1j * feeder.reactance) / scale[end] ** 2)
-    charging = 0.5j * closed * feeder.charging * scale[end] ** 2
-    admittance = (1j * feeder.shunts[1] - feeder.shunts[0]) * scale**2
-    admittance = admittance.at[start].add(charging).at[end].add(charging)
-    load = jnp.where(feeder.is_source, 0, -injections[0] - 1j * injections[1])
-    unloaded = trees.sum_above(feeder.source_voltage).astype(load.dtype)
+    """For a plan, whose only loops are those of the fixed edges."""
+    return _sweep(feeder, closed, injections, feeder.num_loops)
+
+
+class _Iterate(NamedTuple):
+    voltages: Complex[Array, " buses"]
+    circulating: Any  # the current round each loop, if there are any
+    reactive: Any  # the power of each generator that holds a voltage, if there are any
+    change: Float[Array, ""]
+    count: Array
+
+
+def _sweep(
+    feeder: Feeder, closed: Bool[Array, " edges"], injections: Injections, max_loops: int
+) -> tuple[PowerFlow, Branches]:
+    trees, ends = hang_trees(feeder, closed), jnp.stack([feeder.from_bus, feeder.to_bus])
+    # In a tree, a transformer only rescales all that it feeds, and its phase shift is idle.
+    scale = jnp.exp(-trees.sum_above(trees.along(jnp.log(feeder.tap))))
+    impedances = (feeder.resistance + 1j * feeder.reactance) / scale[feeder.to_bus] ** 2
+    impedance, squared = trees.at_buses(impedances), trees.live * scale**2
+    earthing, stray = _to_earth(feeder, closed)
+    earthing, stray = earthing * squared[ends], stray * squared
+    admittance = (
+        ((1j * feeder.shunts[1] - feeder.shunts[0]) * squared + stray).at[ends].add(earthing)
+    )
+    power = jnp.where(feeder.is_source, 0, injections)
+    unloaded = jnp.where(trees.live, trees.sum_above(feeder.source_voltage), 1) + 0j
     tolerance = jnp.finfo(scale.dtype).eps ** 0.75
 
-    def backward(voltages: Array) -> Array:
-        return trees.sum_below(jnp.conj(load / voltages) + admittance * voltages)
+    supplied, num_loops = (trees.live | (power == 0)).all(), trees.chords.sum()
+    loops, control = None, None
+    start = _Iterate(unloaded, None, None, jnp.ones((), scale.dtype), jnp.int32(0))
+    if max_loops:
+        loops = find_loops(feeder, trees, max_loops, scale, impedance, unloaded)
+        start = start._replace(circulating=jnp.zeros_like(loops.drive))
+    if feeder.regulators is not None:
+        control = find_control(feeder.regulators, trees, loops, scale, impedance)
+        start = start._replace(reactive=jnp.clip(0 * control.target, *feeder.regulators.limits))
 
-    def step(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        voltages = unloaded - trees.sum_above(impedance * backward(state[0]))
-        return voltages, jnp.abs(voltages - state[0]).max(), state[2] + 1
+    def backward(at: _Iterate) -> Array:
+        active, reactive = _at_voltage(feeder, power, scale * jnp.abs(at.voltages))
+        if control is not None:
+            reactive = reactive.at[control.regulators.bus].add(at.reactive)
+        drawn = admittance * at.voltages - jnp.conj((active + 1j * reactive) / at.voltages)
+        return trees.sum_below(drawn) + (0 if loops is None else loops.spread(at.circulating))
 
-    voltages, change, _ = jax.lax.while_loop(
-        lambda state: trees.radial & (state[1] > tolerance) & (state[2] < _MOST_SWEEPS),
-        step,
-        (unloaded, jnp.ones((), scale.dtype), jnp.int32(0)),
+    def step(at: _Iterate) -> _Iterate:
+        currents, circulating, reactive, errors = backward(at), None, None, []
+        if loops is not None:
+            mismatch = loops.mismatch(at.circulating, impedance * currents)
+            more = product(loops.admittance, mismatch)
+            currents, circulating = currents + loops.spread(more), at.circulating + more
+            errors.append(jnp.abs(mismatch).max())
+        voltages = unloaded - trees.sum_above(impedance * currents)
+        if control is not None:
+            reactive, error = control.adjust(at.reactive, voltages)
+            errors.append(error)
+        change = jnp.stack([jnp.abs(voltages - at.voltages).max(), *errors]).max()
+        return _Iterate(voltages, circulating, reactive, change, at.count + 1)
+
+    solvable = supplied & (num_loops <= max_loops)
+    last = jax.lax.while_loop(
+        lambda at: solvable & (at.change > tolerance) & (at.count < _MOST_SWEEPS), step, start
     )
-    converged = trees.radial & (change <= tolerance)
-    currents = backward(jnp.where(converged, voltages, unloaded))
+    converged = solvable & (last.change <= tolerance)
+    last = choose(converged, last, start)
+    currents, voltages = backward(last), last.voltages
 
-    forwards = jnp.where(trees.edge >= 0, jnp.where(fed_forwards, currents, -currents), 0)
-    series = jnp.zeros_like(charging).at[trees.edge].add(forwards)
-    sent = jnp.abs(voltages[start] * (series + charging * voltages[start]))
-    received = jnp.abs(voltages[end] * (series - charging * voltages[end]))
-    loss = feeder.base_kw * jnp.sum(impedance.real * jnp.abs(currents) ** 2)
-    figures = loss, scale * jnp.abs(voltages), jnp.maximum(sent, received)
+    forwards = jnp.where(trees.edge >= 0, jnp.where(trees.forwards, currents, -currents), 0)
+    sent = received = jnp.zeros_like(impedances).at[trees.edge].add(forwards)
+    if loops is not None:
+        sent = sent.at[loops.edge].add(last.circulating * loops.ratio.conj(), mode="drop")
+        received = received.at[loops.edge].add(last.circulating, mode="drop")
+    entering = jnp.abs(jnp.stack([sent, -received]) + earthing * voltages[ends])
+    magnitudes = jnp.abs(voltages)
+    loss = jnp.sum(impedances.real * jnp.abs(received) ** 2)
+    flows = entering * magnitudes[ends]
+    if (terminals := feeder.terminals) is not None:
+        loss += jnp.sum(earthing.real * magnitudes[ends] ** 2) + jnp.sum(stray.real * magnitudes**2)
+        by_current = terminals.per_current * entering / scale[ends]
+        flows = jnp.maximum(by_current, terminals.per_power * flows)
+
+    figures = (
+        feeder.base_kw * loss,
+        jnp.where(trees.live, scale * magnitudes, jnp.nan),
+        flows.max(0),
+    )
     loss, magnitudes, flows = (jnp.where(converged, figure, jnp.nan) for figure in figures)
-    state = PowerFlow(loss, magnitudes, flows, trees.radial, converged)
+    allowed = jnp.where((closed | ~feeder.network.fixed).all(), feeder.num_loops, 0)
+    state = PowerFlow(loss, magnitudes, flows, supplied & (num_loops <= allowed), converged)
     return state, Branches(trees, impedance.real, currents)
+
+
+def _to_earth(
+    feeder: Feeder, closed: Bool[Array, " edges"]
+) -> tuple[Complex[Array, "2 edges"], Complex[Array, " buses"] | float]:
+    """The admittance that branches put at the ends of edges, and at buses."""
+    if (terminals := feeder.terminals) is not None:
+        return jnp.where(closed, terminals.closed, terminals.opened), terminals.stray
+    half = 0.5j * closed * feeder.charging
+    return jnp.stack([half / feeder.tap**2, half]), 0.0
+
+
+def _at_voltage(feeder: Feeder, power: Injections, voltages: Float[Array, " buses"]) -> Injections:
+    if feeder.load_shares is None:
+        return power
+    current, impedance = feeder.load_shares
+    return power * (1 + current * (voltages - 1) + impedance * (voltages**2 - 1))

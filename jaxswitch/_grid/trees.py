@@ -14,13 +14,19 @@ PerBus = Inexact[Array, " buses"]
 class Trees(NamedTuple):
     """Sums double their reach at each step, so they take log₂(buses) steps at any depth."""
 
-    edge: Int[Array, " buses"]  # that feeds each bus; −1 at a source
+    edge: Int[Array, " buses"]  # that feeds each bus; −1 at a source, and at a dead bus
     ancestors: Int[Array, "steps buses"]  # 1, 2, 4, ... levels up; out of range past the source
-    radial: Bool[Array, ""]  # whether each bus has exactly one path to a source
+    forwards: Bool[Array, " buses"]  # whether the bus is the second end of the edge that feeds it
+    live: Bool[Array, " buses"]  # whether it has a path to a source
+    chords: Bool[Array, " edges"]  # the live edges outside the trees, each of which closes a loop
 
     def at_buses(self, values: Inexact[Array, " edges"]) -> PerBus:
         """The value of the edge that feeds each bus, and zero at a source."""
         return jnp.where(self.edge >= 0, values[self.edge], 0)
+
+    def along(self, values: Inexact[Array, " edges"]) -> PerBus:
+        """`at_buses`, negated where the edge points at the source."""
+        return jnp.where(self.forwards, 1, -1) * self.at_buses(values)
 
     def sum_below(self, values: PerBus) -> PerBus:
         """Over each bus and all that it feeds."""
@@ -58,5 +64,6 @@ def hang_trees(feeder: Feeder, closed: Bool[Array, " edges"]) -> Trees:
         return up.at[up].get(mode="fill", fill_value=size), up
 
     _, ancestors = jax.lax.scan(double, parent.astype(jnp.int32), length=(size - 1).bit_length())
-    radial = (jnp.sum(edge >= 0) == feeder.num_closed) & (closed.sum() == feeder.num_closed)
-    return Trees(edge, ancestors, radial)
+    live, edges = feeder.is_source | (edge >= 0), jnp.arange(len(closed))
+    chords = closed & live[start] & (edge[start] != edges) & (edge[end] != edges)
+    return Trees(edge, ancestors, end[edge] == jnp.arange(size), live, chords)

@@ -9,6 +9,7 @@ from jaxtyping import Array, Bool, Float, Int
 from .._core.batching import over_loads
 from .._core.stages import stage
 from .._core.status import Status, first_status
+from .._grid.idle import leave_idle
 from .._grid.sweep import PowerFlow, sweep
 from .._linalg.energy import steady_state
 from .feasibility import is_feasible
@@ -84,12 +85,18 @@ def verify(problem: Problem, choice: Choice) -> Verified:
 
     ac, limited = None, flows
     if problem.feeder is not None:
+        closed = as_operated(problem, closed)
         ac, _ = sweep(problem.feeder, closed, problem.injections)  # type: ignore[arg-type]
-        limited = jnp.where(ac.converged, ac.flows, flows)
+        switches, limited = closed.astype(problem.dtype), jnp.where(ac.converged, ac.flows, flows)
     missed = violations(problem, switches, limited)
     return Verified(
         choice, potentials, flows, ac, objective_value(problem, by_load, flows), missed, feasible
     )
+
+
+def as_operated(problem: Problem, closed: Bool[Array, " edges"]) -> Bool[Array, " edges"]:
+    """A feeder's plan, without the switching that would only energise what is dead and unused."""
+    return leave_idle(problem.feeder, closed, problem.injections)  # type: ignore[arg-type]
 
 
 def objective_value(

@@ -14,7 +14,8 @@ from .._core.noise import Seed
 from .._core.stages import stage
 from .._core.status import BAD_INPUT, is_among
 from .._graph.forests import label_components
-from .._grid.sweep import PowerFlow
+from .._grid.feeder import Feeder
+from .._grid.sweep import PowerFlow, meshed_flow
 from .._problem.congestion import solve_scenario
 from .._problem.judging import objective_value, verify
 from .._problem.preparing import pad
@@ -83,7 +84,15 @@ def _plan_and_compare(
         state = verify(held, plan.choice)
         return _State(state.value, state.potentials, state.flows, state.ac)
 
-    return result, plan.ac, list(map(state_under, baselines, (True, True, today_is_whole)))
+    states, feeder = list(map(state_under, baselines, (True, True, today_is_whole))), problem.feeder
+    if feeder is not None and (feeder.max_loops > feeder.num_loops or not today_is_whole):
+        states[-1] = states[-1]._replace(ac=_flow_today(feeder, baselines[-1], problem.injections))
+    return result, plan.ac, states
+
+
+@stage(light=True)
+def _flow_today(feeder: Feeder, closed: Any, injections: Any) -> PowerFlow:
+    return meshed_flow(feeder, closed, injections)
 
 
 @stage(light=True)
@@ -117,13 +126,14 @@ def _read(job: Job, flows: Float[np.ndarray, "*plans loads edges"], ac: Any) -> 
     unknown, no = np.full(flows.shape[:-1], np.nan), np.zeros(flows.shape[:-1], bool)
     if job.feeder is not None:
         flows = np.full_like(flows, np.nan) if ac is None else ac.flows
-    loading = flows / (np.asarray(job.case.capacities, flows.dtype) if job.has_loading else np.nan)
+    loading = flows / (np.asarray(job.ratings, flows.dtype) if job.has_loading else np.nan)
     readings = Readings(loading.max(-1), loading.argmax(-1), unknown, unknown, no.astype(int), no)
     if ac is None:
         return readings
+    voltages = np.where(np.isnan(ac.voltages), np.inf, ac.voltages)  # a dead bus has none
     return readings._replace(
         ac_loss_kw=ac.loss_kw,
-        lowest_voltage=ac.voltages.min(-1),
-        lowest_voltage_bus=ac.voltages.argmin(-1),
+        lowest_voltage=np.where(ac.converged, voltages.min(-1), np.nan),
+        lowest_voltage_bus=voltages.argmin(-1),
         diverged=ac.radial & ~ac.converged,
     )

@@ -125,6 +125,13 @@ class Job:
         return self.case.capacities is not None and self.has_demands
 
     @property
+    def ratings(self) -> Float[np.ndarray, " edges"] | None:
+        """The flows that count as a loading of 100%. A pandapower net may allow more, or less."""
+        if self.feeder is None or self.feeder.terminals is None:
+            return self.case.capacities
+        return np.asarray(self.feeder.terminals.rating)
+
+    @property
     def extras(self) -> tuple[int, ...]:
         return tuple(budget - self.network.min_budget for budget in self.budgets)
 

@@ -66,7 +66,11 @@ def explain_violations(job: Job, plans: Plans, row: int, column: int) -> str:
             case LineLimits():
                 edge = job.edge_name(plans.planned.worst_edge[at])
                 loading = plans.planned.worst_loading[at]
-                missed.append(f"edge {edge} carries {100 * loading:.6g}% of its capacity")
+                if np.allclose(job.ratings, job.case.capacities):  # type: ignore[arg-type]
+                    missed.append(f"edge {edge} carries {100 * loading:.6g}% of its capacity")
+                else:
+                    worst = f"the worst loading is {100 * loading:.6g}%, on edge {edge}"
+                    missed.append(f"an edge is above its max_loading_percent, and {worst}")
             case MinConnectivity():
                 least = float(constraint.least)
                 reached = least * (1 - violation)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import ArrayLike
 
+from .._core.errors import InputError
 from .._formats.case import Case, Label
 from .._formats.matpower import columns
 from .._formats.matpower.dc import dc_case
@@ -16,6 +17,35 @@ from .._formats.matpower.tables import Matrix, Table, Tables
 
 _WIDTH = 13  # enough for the columns that the models use
 _NUMBERED = re.compile(r"\bbus(es)? \d+(, \d+)*( and [\d,]+ more)?")
+
+
+_QUANTITIES = {
+    "bus": {
+        columns.PD: "active load",
+        columns.QD: "reactive load",
+        columns.GS: "shunt conductance",
+        columns.BS: "shunt susceptance",
+        columns.VM: "voltage",
+        columns.VA: "voltage angle",
+    },
+    "generator": {columns.PG: "active power", columns.QG: "reactive power", columns.VG: "voltage"},
+    "branch": {
+        columns.BR_R: "resistance",
+        columns.BR_X: "reactance",
+        columns.BR_B: "charging",
+        columns.RATE_A: "rating",
+        columns.TAP: "tap ratio",
+        columns.SHIFT: "phase shift",
+    },
+}
+
+
+class _ForeignTable(Table):
+    """Its user never saw MATPOWER's columns."""
+
+    def refusal(self, index: int, column: int, cause: str) -> InputError:
+        quantity, value = _QUANTITIES[self.name].get(column, "data"), self.values[index, column]
+        return InputError(f"The {quantity} of {self.name} {self.rows[index]}, {value:g}, {cause}.")
 
 
 class Rows(NamedTuple):
@@ -35,11 +65,11 @@ def rows(labels: Sequence[Label], filled: Mapping[int, ArrayLike]) -> Rows:
 
 def as_tables(name: str, base_mva: float, *, bus: Rows, gen: Rows, branch: Rows) -> Tables:
     path = Path(name)
-    tables = {
-        title: Table(path, f"MATPOWER {title}", part.values, np.array(part.labels, object), None)
-        for title, part in {"bus": bus, "gen": gen, "branch": branch}.items()
-    }
-    return Tables(path=path, base_mva=base_mva, others={}, **tables)
+    buses, gens, branches = (
+        _ForeignTable(path, noun, part.values, np.array(part.labels, object), None)
+        for noun, part in {"bus": bus, "generator": gen, "branch": branch}.items()
+    )
+    return Tables(path, base_mva, buses, gens, branches, others={})
 
 
 def dc_model(tables: Tables) -> Case:

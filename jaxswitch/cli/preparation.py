@@ -1,6 +1,5 @@
 """From a request to the work it asks for: the network, its fixed edges, budgets and scenarios."""
 
-import dataclasses
 import warnings
 
 import jax
@@ -11,10 +10,11 @@ from .._core.errors import InputError
 from .._core.wording import count, named
 from .._formats.locating import locate
 from .._graph.network import Network, heaviest_spanning_forest
+from .._grid.feeder import on_network
 from .._run.job import Job
 from ..feeders import Feeder, read_feeder
 from ..io import Case, CaseWarning, read
-from ..io.foreign import load_pandapower
+from ..io.foreign import read_pandapower_feeder
 from ..io.reading import is_matpower_case
 from .aims import build_aims
 from .request import Fixed, Method, Minimise, Mismatch, Request
@@ -29,15 +29,16 @@ def prepare_job(request: Request) -> Job:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", CaseWarning)  # the notes are part of every report
         case, feeder = _read(request)
-    fixed = _fixed_edges(case, request.fixed)
+    fixed = _fixed_edges(case, feeder, request.fixed)
     network = case.network.with_fixed(fixed)
     if request.float32:
         network = _in_float32(network, case)
     dtype = network.weights.dtype
     if feeder is not None:
+        kinds = {"f": dtype, "c": np.result_type(dtype, np.complex64)}
         feeder = jax.tree.map(
-            lambda array: np.asarray(array, dtype) if array.dtype.kind == "f" else array,
-            feeder.with_fixed(fixed),
+            lambda array: np.asarray(array, kinds.get(array.dtype.kind)),
+            on_network(feeder, network),
         )
 
     notes = [] if feeder is None else [_CERTIFICATE]
@@ -87,10 +88,7 @@ def _read(request: Request) -> tuple[Case, Feeder | None]:
         )
         if not is_pandapower:
             return read_feeder(request.network)
-        from ..adapters.pandapower.cases import feeder_from_pandapower
-
-        case, feeder = feeder_from_pandapower(load_pandapower(path))
-        return dataclasses.replace(case, name=path.stem), feeder
+        return read_pandapower_feeder(path)
     case = read(
         request.network,
         demands=False if request.objective == Minimise.KIRCHHOFF else request.demands,
@@ -99,15 +97,22 @@ def _read(request: Request) -> tuple[Case, Feeder | None]:
     return case, None
 
 
-def _fixed_edges(case: Case, choice: Fixed | None) -> Bool[np.ndarray, " edges"]:
+def _fixed_edges(
+    case: Case, feeder: Feeder | None, choice: Fixed | None
+) -> Bool[np.ndarray, " edges"]:
     # A fused edge is no switch: the network was built with its ends as one node.
+    held, parallel = case.fused, None if feeder is None else feeder.parallel
+    if parallel is not None:
+        held = held | np.asarray(parallel)
     match choice:
+        case Fixed.TREE if parallel is not None:
+            return np.asarray(case.network.with_fixed(held).backbone)
         case Fixed.TREE:
-            return case.fused | heaviest_spanning_forest(case.network)
+            return held | heaviest_spanning_forest(case.network)
         case Fixed.CLOSED:
-            return case.fused | case.closed
+            return held | case.closed
         case Fixed.NONE:
-            return case.fused
+            return held
     return np.asarray(case.network.fixed)
 
 

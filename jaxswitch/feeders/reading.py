@@ -3,8 +3,8 @@
 import os
 
 from .._formats.case import Case, warn_of_notes
-from .._formats.matpower.losses import loss_case
-from .._grid.feeder import Feeder, build_feeder
+from .._formats.matpower.losses import matpower_feeder
+from .._grid.feeder import Feeder
 from ..io.reading import read_tables
 
 
@@ -14,6 +14,6 @@ def read_feeder(path: str | os.PathLike[str]) -> tuple[Case, Feeder]:
     The case is the linear loss model. Its weights are 1/r, and its two rows of demands are the
     active and the reactive power. Buses are in the order of `case.node_of`.
     """
-    case, circuit = loss_case(read_tables(path))
+    case, feeder = matpower_feeder(read_tables(path))
     warn_of_notes(case)
-    return case, build_feeder(case.network, circuit)
+    return case, feeder

@@ -51,8 +51,8 @@ def reconfigure_feeder(
         injections: shape `(..., 2, buses)`, the feeder's own by default. Leading axes are
             independent scenarios.
         key: one for all scenarios, or one for each.
-        constraints: judged on the AC state, so that `LineLimits` limits apparent power.
-        effort: draws 16 finalists for each unit. 0 draws 16, and improves none of them.
+        constraints: judged on the AC state, so that `LineLimits` limits `ac.flows`.
+        effort: draws 16 finalists for each unit, beside today's state. 0 draws 16, and improves none of them.
         chunk_size: how many scenarios run at once.
     """
     problem = constant(pose_feeder(feeder, injections, constraints))

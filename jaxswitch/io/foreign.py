@@ -1,7 +1,8 @@
 """The files of other libraries, whose networks the adapters turn into cases."""
 
+import contextlib
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -12,6 +13,7 @@ from .._formats.case import Case
 from .._formats.limits import check_bytes
 from .._formats.pandapower_json import load_net
 from .._formats.text import check_file, damage_explained, read_text
+from .._grid.feeder import Feeder
 
 # Each adapter is imported when it is used, so that other files are read sooner.
 
@@ -22,23 +24,41 @@ def read_pandapower(path: Path) -> Case:
     return _converted(path, pandapower_case, load_pandapower(path))
 
 
+def read_pandapower_feeder(path: Path) -> tuple[Case, Feeder]:
+    from ..adapters.pandapower.cases import pandapower_feeder
+
+    net = load_pandapower(path)
+    with _named(path):
+        case, feeder = pandapower_feeder(net)
+    return dataclasses.replace(case, name=path.stem), feeder
+
+
 def load_pandapower(path: Path) -> Any:
     with damage_explained(path, "a pandapower net"):
         return load_net(read_text(path).content)
 
 
 def read_pypsa(path: Path) -> Case:
-    from ..adapters.pypsa.cases import pypsa_case
+    """A netCDF file, or the folder that `export_to_csv_folder` writes."""
+    from ..adapters.pypsa.cases import pypsa_case, require_pypsa
 
-    pypsa, xarray = require("pypsa", "pypsa"), require("xarray", "pypsa")
-    check_bytes(path, check_file(path).st_size)
-    with damage_explained(path, "a PyPSA network"):
-        with xarray.open_dataset(path, decode_cf=False, create_default_indexes=False) as declared:
-            check_bytes(path, declared.nbytes, unpacked=True)
-        # On loading a file, PyPSA would ask the internet whether it has a newer version.
-        with pypsa.option_context("general.allow_network_requests", False):
+    pypsa, is_folder = require_pypsa(), path.is_dir()
+    files = list(path.glob("*.csv")) if is_folder else [path]
+    check_bytes(path, sum(check_file(file).st_size for file in files))
+    if is_folder and path / "buses.csv" not in files:
+        raise refusal(path, "a folder of PyPSA's needs a buses.csv")
+    # On loading a file, PyPSA would ask the internet whether it has a newer version.
+    offline = pypsa.option_context("general.allow_network_requests", False)
+    with damage_explained(path, "a PyPSA network"), offline:
+        if is_folder:
+            (network := pypsa.Network()).import_from_csv_folder(path.absolute())
+        else:
+            open_dataset = require("xarray", "pypsa").open_dataset
+            with open_dataset(path, decode_cf=False, create_default_indexes=False) as declared:
+                check_bytes(path, declared.nbytes, unpacked=True)
             network = pypsa.Network(str(path.absolute()))
-    return _converted(path, pypsa_case, network)
+    case = _converted(path, pypsa_case, network)
+    return dataclasses.replace(case, name=path.resolve().name) if is_folder else case
 
 
 def read_epanet(path: Path) -> Case:
@@ -59,7 +79,13 @@ def read_matrix(path: Path) -> Case:
 
 
 def _converted(path: Path, convert: Callable[[Any], Case], model: Any) -> Case:
-    try:
+    with _named(path):
         return dataclasses.replace(convert(model), name=path.stem)
+
+
+@contextlib.contextmanager
+def _named(path: Path) -> Iterator[None]:
+    try:
+        yield
     except (LookupError, TypeError, ValueError) as error:
         raise refusal(path, str(error)) from error

@@ -11,6 +11,7 @@ import jax
 import numpy as np
 
 from .._core.errors import InputError
+from .._grid.feeder import Feeder
 from .._linalg.pcg import PCG
 from .._run.job import Job
 
@@ -20,16 +21,25 @@ FORMAT_1_VERSION = "version of jaxswitch"
 
 _DIGEST = "sha256:"
 _COMPUTED = "what the objective and constraints compute"
+# Stored studies know a feeder by these fields, in this order.
+_CIRCUIT = (
+    *("network", "num_sources", "from_bus", "to_bus", "node", "resistance", "reactance"),
+    *("charging", "tap", "shunts", "injections", "source_voltage", "base_kw"),
+)
 
 
 def identify(job: Job) -> Identity:
     """By content, not by path. Chunks and devices are left out: they only share out the work."""
     case, network = job.case, job.case.network
-    circuit = job.feeder and dataclasses.replace(job.feeder, network=None, injections=None)  # type: ignore[arg-type]
+    circuit = None
+    if job.feeder is not None:
+        fields = {name: getattr(job.feeder, name) for name in _CIRCUIT}
+        circuit = "Feeder", fields | {"network": None, "injections": None}
     return {
         "network": digest(
             [network.num_nodes, network.source, network.target, network.weights, circuit]
         ),
+        **_beyond_circuit(job.feeder),
         "fixed edges": digest([job.network.fixed]),
         "today's switches": digest([case.closed]),
         "capacities": digest([case.capacities]),
@@ -82,6 +92,15 @@ def digest(values: Iterable[Any], spell_out: Callable[[Any], Any] | None = None)
     for value in values:
         total.update(json.dumps([value], default=spell_out or _spell_out).encode())
     return _DIGEST + total.hexdigest()
+
+
+def _beyond_circuit(feeder: Feeder | None) -> Identity:
+    """Only for a feeder that has more, so that the stored studies of the others still resume."""
+    if feeder is None or (feeder.terminals is None and not feeder.num_loops):
+        return {}
+    parts = feeder.angles, feeder.terminals, feeder.load_shares, feeder.regulators
+    arrays = map(np.asarray, jax.tree.leaves(parts))
+    return {"the feeder's AC model": digest(np.stack([each.real, each.imag]) for each in arrays)}
 
 
 def _probe(job: Job) -> list[str]:

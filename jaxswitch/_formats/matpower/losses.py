@@ -1,10 +1,13 @@
 """The linear loss model: weights are 1/r, and the demands are active and reactive power."""
 
+import dataclasses
+
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from ..._core.wording import refusal
-from ..._grid.feeder import Circuit
+from ..._core.wording import named, refusal
+from ..._grid.connections import Edges, on_loops, parallel_branches
+from ..._grid.feeder import Angles, Circuit, Feeder, build_feeder
 from ..balancing import Demands
 from ..case import Case
 from . import columns
@@ -13,6 +16,38 @@ from .grid import Grid, build_grid
 from .tables import Tables
 
 _BREAKER_RESISTANCE = 1e-8  # per unit
+
+
+def matpower_feeder(tables: Tables) -> tuple[Case, Feeder]:
+    case, circuit = loss_case(tables)
+    taps = dict(zip(tables.branch.rows.tolist(), tables.branch.values[:, columns.TAP], strict=True))
+    transformers = np.array([taps[edge] != 0 for edge in case.edge_labels])
+    return as_feeder(case, circuit, case.fused, transformers)
+
+
+def as_feeder(
+    case: Case, circuit: Circuit, fixed: Edges, transformers: Edges
+) -> tuple[Case, Feeder]:
+    """Fix these edges, and those that run in parallel today."""
+    ends = circuit.node[np.stack([circuit.from_bus, circuit.to_bus])]
+    busy = np.bincount(circuit.node, circuit.injections.any(0) | (circuit.source_voltage > 0)) > 0
+    couplers = np.hypot(circuit.resistance, circuit.reactance) <= 2 * _BREAKER_RESISTANCE
+    parallel = parallel_branches(ends, case.closed, couplers, transformers, busy)
+    network = case.network.with_fixed(fixed | parallel | case.fused)
+
+    def those(mask: Edges) -> str:
+        return named("branch", [case.edge_labels[edge] for edge in np.flatnonzero(mask)])
+
+    notes = []
+    if parallel.any():
+        notes.append(
+            f"Today {those(parallel)} run in parallel. They count as one connection, which every "
+            "plan keeps closed."
+        )
+    if (stuck := on_loops(ends, (fixed | parallel) & ~case.fused) & ~parallel).any():
+        notes.append(f"No switch can open the loop through {those(stuck)}, so every plan keeps it.")
+    case = dataclasses.replace(case, network=network, notes=(*case.notes, *notes))
+    return case, build_feeder(network, circuit, case.closed, parallel)
 
 
 def loss_case(tables: Tables) -> tuple[Case, Circuit]:
@@ -73,6 +108,8 @@ def _circuit(grid: Grid, node: Int[np.ndarray, " buses"]) -> Circuit:
         np.bincount(grid.gen_bus, gen.finite(made), len(bus)) - bus.finite(used)
         for made, used in ((columns.PG, columns.PD), (columns.QG, columns.QD))
     ]
+    source_angle = np.zeros(len(bus))
+    source_angle[grid.is_source] = bus.where(grid.is_source).finite(columns.VA)
     return Circuit(
         from_bus=grid.from_bus,
         to_bus=grid.to_bus,
@@ -86,6 +123,7 @@ def _circuit(grid: Grid, node: Int[np.ndarray, " buses"]) -> Circuit:
         injections=np.where(grid.is_source, 0, injections) / grid.base_mva,
         source_voltage=_source_voltages(grid),
         base_kw=np.array(1e3 * grid.base_mva),
+        angles=Angles(np.radians(branch.finite(columns.SHIFT)), np.radians(source_angle)),
     )
 
 

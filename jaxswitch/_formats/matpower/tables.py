@@ -33,7 +33,9 @@ class Table:
 
     def where(self, keep: Bool[np.ndarray, " rows"]) -> "Table":
         lines = None if self.lines is None else self.lines[keep]
-        return Table(self.path, self.name, self.values[keep], self.rows[keep], lines)
+        return dataclasses.replace(
+            self, values=self.values[keep], rows=self.rows[keep], lines=lines
+        )
 
     def refusal(self, index: int, column: int, cause: str) -> InputError:
         cell = f"{self.name} row {self.rows[index]}, column {column + 1}"

@@ -9,7 +9,8 @@ from jaxtyping import Array, Bool
 from ..._core.batching import choose
 from ..._core.stages import stage
 from ..._grid.sweep import Branches, sweep
-from ..._problem.judging import Merit, violations
+from ..._grid.trees import hang_trees
+from ..._problem.judging import Merit, as_operated, violations
 from ..._problem.problem import Choice, Problem
 
 _SWEPT_NEIGHBOURS = 8
@@ -29,8 +30,11 @@ def exchange_branches(problem: Problem, choice: Choice) -> Choice:
         return choice
 
     def judge(closed: Bool[Array, " edges"]) -> _Candidate:
-        state, branches = sweep(feeder, closed, problem.injections)  # type: ignore[arg-type]
-        missed = violations(problem, closed.astype(problem.dtype), state.flows[None])
+        operated = as_operated(problem, closed)
+        state, branches = sweep(feeder, operated, problem.injections)  # type: ignore[arg-type]
+        if feeder.dead_island is not None:  # an exchange may lead through a dead bus
+            branches = branches._replace(trees=hang_trees(feeder, closed))
+        missed = violations(problem, operated.astype(problem.dtype), state.flows[None])
         return _Candidate(
             closed, Merit(missed.sum(), state.loss_kw).only_if(state.converged), branches
         )
@@ -66,6 +70,9 @@ def _neighbours(
         circulating, drop = -loop * currents, jnp.sum(resistances * loop * currents)
         around = feeder.resistance[tie] + jnp.sum(resistances * loop**2)
         change = around * jnp.abs(circulating) ** 2 + 2 * jnp.real(jnp.conj(circulating) * drop)
+        if feeder.terminals is not None:  # iron losses, which no current shows
+            standing = (feeder.terminals.closed - feeder.terminals.opened).real.sum(0)
+            change += standing[tie] - trees.at_buses(standing)
         # An exchange that moves no current changes nothing, and would crowd out the others.
         change = jnp.where(movable & problem.upper[tie] & (circulating != 0), change, jnp.inf)
         first = change.argmin()

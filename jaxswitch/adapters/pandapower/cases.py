@@ -1,19 +1,22 @@
 """A net under the DC model, or as a feeder."""
 
 import dataclasses
+from itertools import compress
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
 from ..._formats.case import Case, warn_of_notes
 from ..._formats.matpower import columns
-from ..._formats.matpower.losses import loss_case
-from ..._formats.matpower.tables import Tables
-from ..._grid.feeder import Feeder, build_feeder
-from ..checks import check_choice
+from ..._formats.matpower.losses import as_feeder, loss_case
+from ..._grid.feeder import Feeder
+from ..checks import check_choice, those
 from ..grids import dc_model, with_bus_labels
-from .conversion import convert
+from .circuit import complete_circuit, differences_from_runpp
+from .conversion import Converted, convert
 from .elements import Branch, check_net, list_branches
+from .options import Options, user_options
+from .ratings import rate_branches
 
 if TYPE_CHECKING:
     from pandapower import pandapowerNet
@@ -40,42 +43,62 @@ def feeder_from_pandapower(
     net: "pandapowerNet", *, switchable: Switchable = None
 ) -> tuple[Case, Feeder]:
     """The loss model of a net, as `feeders.read_feeder` gives it. See `from_pandapower`."""
-    tables, branches, fixed, notes = _survey(net, switchable)
-    # Without a resistance, a closed switch would fuse its buses and could never open.
-    resistance = tables.branch.values[:, columns.BR_R]
-    ideal = (resistance == 0) & [branch.table == "switch" for branch in branches]
-    resistance[ideal] = _SWITCH_RESISTANCE
-    if ideal.any():
-        notes.append(f"Gave {_SWITCH_RESISTANCE:g} p.u. of resistance to ideal bus-bus switches.")
-
-    case, circuit = loss_case(tables)
-    case = with_bus_labels(case, tables)
-    feeder = build_feeder(case.network, circuit).with_fixed(fixed)
-    notes += [*case.notes, *_ac_omissions(net, branches)]
-    case = dataclasses.replace(case, network=feeder.network, notes=tuple(notes))
+    case, feeder = pandapower_feeder(net, switchable)
     warn_of_notes(case)
     return case, feeder
 
 
+def pandapower_feeder(net: "pandapowerNet", switchable: Switchable = None) -> tuple[Case, Feeder]:
+    check_net(net)
+    options = user_options(net)
+    converted, branches, fixed, notes = _survey(net, switchable, options)
+    # The linear model needs positive weights, and would fuse the ends of a switch that has no
+    # resistance, which could then never open. The circuit gets the true resistances back.
+    tables = converted.tables
+    resistance = tables.branch.values[:, columns.BR_R]
+    if (resistance == 0).any():
+        notes.append(
+            f"The linear loss model gives {_SWITCH_RESISTANCE:g} p.u. of resistance to ideal "
+            "bus-bus switches, and to any other branch that has none."
+        )
+    if (resistance < 0).any():
+        notes.append(
+            "The linear loss model takes the magnitude of the negative resistance of "
+            f"{those(resistance < 0, 'branch', tables.branch.rows)}. The AC figures keep its sign."
+        )
+    resistance[:] = np.where(resistance == 0, _SWITCH_RESISTANCE, np.abs(resistance))
+
+    case, circuit = loss_case(tables)
+    ratings = rate_branches(net, branches, by_power=options.get("trafo_loading") == "power")
+    circuit = complete_circuit(net, circuit, converted, options, ratings)
+    case = with_bus_labels(case, tables)
+    case = dataclasses.replace(
+        case,
+        notes=(*notes, *case.notes, *differences_from_runpp(net, converted, circuit)),
+        capacities=ratings.capacity if np.isfinite(ratings.capacity).any() else None,
+    )
+    transformers = np.array([each.table in ("trafo", "trafo3w") for each in branches])
+    return as_feeder(case, circuit, fixed, transformers)
+
+
 def pandapower_case(net: "pandapowerNet", switchable: Switchable = None) -> Case:
-    tables, _, fixed, notes = _survey(net, switchable)
-    case = dc_model(tables)
+    check_net(net)
+    converted, _, fixed, notes = _survey(net, switchable, None)
+    case = dc_model(converted.tables)
     network = case.network.with_fixed(fixed | case.fused)
     return dataclasses.replace(case, network=network, notes=(*notes, *case.notes))
 
 
 def _survey(
-    net: "pandapowerNet", switchable: Switchable
-) -> tuple[Tables, list[Branch], np.ndarray, list[str]]:
+    net: "pandapowerNet", switchable: Switchable, options: Options | None
+) -> tuple[Converted, list[Branch], np.ndarray, list[str]]:
     """The tables, the branches in them, which of those are fixed, and the notes."""
-    check_net(net)
     check_choice(switchable, "switchable", ("switches", "branches"))
     by_service = switchable == "branches" or (switchable is None and net.switch.empty)
     branches = list_branches(net)
     usable = [each.in_service or (by_service and each.has_two_ends) for each in branches]
-    tables, notes = convert(net, branches, np.array(usable, bool))
-    kept = set(tables.branch.rows)
-    branches = [each for each in branches if each.label in kept]
+    converted = convert(net, branches, np.array(usable, bool), options)
+    branches, notes = list(compress(branches, converted.kept)), converted.notes
     fixed = np.array(
         [not (each.switches or (by_service and each.has_two_ends)) for each in branches]
     )
@@ -84,18 +107,4 @@ def _survey(
             f"Only switches may open, so {fixed.sum():,} of {len(fixed):,} branches are fixed. "
             "With switchable='branches', a plan may take branches out of service."
         )
-    return tables, branches, fixed, notes
-
-
-def _ac_omissions(net: "pandapowerNet", branches: list[Branch]) -> list[str]:
-    """What `runpp` models and the sweep does not."""
-    switched = [each.element for each in branches if each.table == "line" and each.switches]
-    present = {
-        "transformers' iron losses": net.trafo.pfe_kw.any() or net.trafo3w.pfe_kw.any(),
-        "lines' conductance": net.line.g_us_per_km.any(),
-        "the charging of a line that is open at one end": net.line.c_nf_per_km[switched].any(),
-        "the loads' dependence on voltage": net.load.filter(like="const_").any(axis=None),
-        "DC lines' reactive power": net.dcline.in_service.any(),
-    }
-    omitted = [what for what, is_present in present.items() if is_present]
-    return [f"Unlike runpp's, the AC figures leave out {'; '.join(omitted)}."] if omitted else []
+    return converted, branches, fixed, notes

@@ -2,40 +2,48 @@
 
 import copy
 from itertools import compress
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Int
+from jaxtyping import Bool, Float, Int
 
 from ..._core.errors import InputError
 from ..._core.extras import require
-from ..._core.wording import named
 from ..._formats.case import Label
 from ..._formats.matpower import columns
 from ..._formats.matpower.tables import Tables
-from ..checks import refuse_any, those
+from ..checks import those
 from ..grids import Rows, as_tables
 from .elements import Branch, bus_labels, inner_bus
+from .options import Options, run_converter
+from .validation import check_elements
 
 if TYPE_CHECKING:
     from pandapower import pandapowerNet
 
-_UNMODELLED = ("svc", "ssc", "tcsc", "vsc", "vsc_stacked", "vsc_bipolar")
-_NEEDED = {
-    "line": ("length_km", "r_ohm_per_km", "x_ohm_per_km"),
-    "load": ("p_mw", "q_mvar", "scaling"),
-    "sgen": ("p_mw", "q_mvar", "scaling"),
-    "gen": ("p_mw", "scaling"),
-}
+
+class Converted(NamedTuple):
+    """The tables hold the buses that usable branches join to a source, and those branches."""
+
+    tables: Tables
+    notes: list[str]
+    branches: list[Branch]  # all that the net has
+    branch_values: Float[np.ndarray, "branches columns"]
+    kept: Bool[np.ndarray, " branches"]
+    regulated: Bool[np.ndarray, " buses"]  # where a generator holds the voltage
 
 
 def convert(
-    net: "pandapowerNet", branches: list[Branch], usable: Bool[np.ndarray, " branches"]
-) -> tuple[Tables, list[str]]:
-    """The buses that usable branches join to a source, those branches, and notes on the rest."""
-    _check(net)
+    net: "pandapowerNet",
+    branches: list[Branch],
+    usable: Bool[np.ndarray, " branches"],
+    options: Options | None,
+) -> Converted:
+    """`options` are the AC power flow's, if that is wanted."""
     closed_net = _closed_copy(net, list(compress(branches, usable)))
-    ppc, lookups = _run_converter(closed_net)
+    check_elements(closed_net, options)
+    _add_dc_lines(closed_net, regulating=options is not None)
+    ppc, lookups = run_converter(closed_net, options or {}), closed_net._pd2ppc_lookups
     buses = bus_labels(net)
     for table in ("xward", "trafo3w"):
         inner = [inner_bus(table, element) for element in net[table].index]
@@ -67,8 +75,13 @@ def convert(
         notes.append("DC lines inject their set active power at both ends, and no plan opens them.")
     if net.asymmetric_load.in_service.any() or net.asymmetric_sgen.in_service.any():
         notes.append("Summed asymmetric loads' phases, as runpp does. rundcpp leaves them out.")
-    if any("asym" in field for field in ppc):
-        notes.append("Asymmetric branches count by their impedance from the first bus.")
+    series = net.impedance[net.impedance.in_service]
+    if (uneven := (series.rft_pu != series.rtf_pu) | (series.xft_pu != series.xtf_pu)).any():
+        which = those(uneven.to_numpy(), "impedance", series.index)
+        notes.append(f"Took `rft_pu` and `xft_pu` for both directions of {which}.")
+    regulated = bus[:, columns.BUS_TYPE] == columns.PV
+    if options is not None:  # the circuit holds their voltages, so the tables need no note on it
+        bus[regulated, columns.BUS_TYPE] = columns.PQ
     tables = as_tables(
         str(net.name or "net"),
         float(net.sn_mva),
@@ -76,21 +89,7 @@ def convert(
         gen=Rows(gen, range(1, len(gen) + 1)),
         branch=Rows(branch[kept], list(compress(names, kept))),
     )
-    return tables, notes
-
-
-def _check(net: "pandapowerNet") -> None:
-    if present := [table for table in _UNMODELLED if table in net and net[table].in_service.any()]:
-        raise InputError(
-            f"The elements in the net's {named('table', present)} lie outside the model. "
-            "Take them out of service, and add what they inject as static generators."
-        )
-    if not (net.ext_grid.in_service.any() or (net.gen.slack & net.gen.in_service).any()):
-        raise InputError("The net has no external grid or slack generator in service.")
-    for table, needed in _NEEDED.items():
-        for column in needed:
-            odd = ~np.isfinite(net[table][column].to_numpy(float))
-            refuse_any(odd, table, net[table].index, f"`{column}` must be a finite number")
+    return Converted(tables, notes, branches, branch, kept, regulated)
 
 
 def _closed_copy(net: "pandapowerNet", usable: list[Branch]) -> "pandapowerNet":
@@ -105,28 +104,24 @@ def _closed_copy(net: "pandapowerNet", usable: list[Branch]) -> "pandapowerNet":
     for table in ("line", "trafo", "trafo3w"):
         net[table]["max_loading_percent"] = net[table].get("max_loading_percent", np.nan)
         net[table]["max_loading_percent"] = net[table].max_loading_percent.astype(float).fillna(100)
-    # The converter would clip reactive power to its limits, which `runpp` does not.
-    net.sgen = net.sgen.drop(columns=["min_q_mvar", "max_q_mvar"], errors="ignore")
-    net.pop("q_capability_characteristic", None)
-    _inject_dc_lines(net)
     return net
 
 
-def _inject_dc_lines(net: "pandapowerNet") -> None:
-    """The converter leaves them out."""
-    create_sgen = require("pandapower", "pandapower").create_sgen
-    for line in net.dcline[net.dcline.in_service].itertuples():
-        sender, receiver = (line.from_bus, line.to_bus)[:: 1 if line.p_mw > 0 else -1]
-        create_sgen(net, sender, -abs(line.p_mw))
-        create_sgen(net, receiver, abs(line.p_mw) * (1 - line.loss_percent / 100) - line.loss_mw)
-
-
-def _run_converter(net: "pandapowerNet") -> tuple[dict[str, Any], dict[str, Any]]:
-    to_ppc = require("pandapower.converter.pypower.to_ppc", "pandapower").to_ppc
-    try:
-        return to_ppc(net, init="flat", mode="pf"), net._pd2ppc_lookups
-    except (UserWarning, FloatingPointError) as error:
-        raise InputError(f"pandapower cannot convert the net: {error}") from error
+def _add_dc_lines(net: "pandapowerNet", *, regulating: bool) -> None:
+    """The converter leaves them out. In `runpp` each end holds a voltage, as a generator does."""
+    pandapower = require("pandapower", "pandapower")
+    for line in net.dcline[net.dcline.in_service].to_dict("records"):
+        sent = abs(line["p_mw"])
+        received = sent * (1 - line["loss_percent"] / 100) - line["loss_mw"]
+        ends = ("from", "to") if line["p_mw"] > 0 else ("to", "from")
+        for end, power in zip(ends, (-sent, received), strict=True):
+            if regulating:
+                limits = {f"{at}_q_mvar": line[f"{at}_q_{end}_mvar"] for at in ("min", "max")}
+                pandapower.create_gen(
+                    net, line[f"{end}_bus"], power, line[f"vm_{end}_pu"], **limits
+                )
+            else:
+                pandapower.create_sgen(net, line[f"{end}_bus"], power)
 
 
 def _bus_numbers(net: "pandapowerNet", size: int) -> Int[np.ndarray, " buses"]:

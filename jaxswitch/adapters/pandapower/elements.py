@@ -31,11 +31,22 @@ class Branch(NamedTuple):
     switches: tuple[int, ...]
     in_service: bool
     closed: bool
+    side: str | None  # of a winding
+    buses: tuple[int | None, int | None]  # the indices of its ends. An inner bus has none
+    live_ends: tuple[bool, bool]  # whether it is joined to each of them today
+    first_switch_at: int | None  # the bus
 
     @property
     def has_two_ends(self) -> bool:
         """Whether taking its element out of service opens this branch and nothing else."""
         return self.table in _ENDS
+
+    @property
+    def energised_when_open(self) -> tuple[bool, ...]:
+        """Whether it stays joined to each end: as today, or once a plan opens its first switch."""
+        if not self.closed:
+            return self.live_ends
+        return tuple(bool(self.switches) and bus != self.first_switch_at for bus in self.buses)
 
 
 def check_net(net: object) -> None:
@@ -65,18 +76,25 @@ def list_branches(net: "pandapowerNet") -> list[Branch]:
         names, branches = _own_names(frame), []
         for element, row in frame.to_dict("index").items():
             label, own = names.get(element, f"{table} {element}"), switches[table, element]
-            ends = _ends(table, element, row, side, bus)
+            buses = _buses(table, element, row, side, bus)
+            start, end = (inner_bus(table, element) if at is None else bus[at] for at in buses)
             own = [switch for switch in own if side is None or switch.bus == row[f"{side}_bus"]]
             in_service = bool(row.get("in_service", True))
+            cut = {switch.bus for switch in own if not switch.closed}
+            first, second = (in_service and at not in cut for at in buses)
             branches.append(
                 Branch(
                     table=table,
                     element=element,
                     label=f"{label} {side}" if side else label,
-                    ends=ends,
+                    ends=(start, end),
                     switches=tuple(switch.Index for switch in own),
                     in_service=in_service,
                     closed=in_service and all(switch.closed for switch in own),
+                    side=side,
+                    buses=buses,
+                    live_ends=(first, second),
+                    first_switch_at=own[0].bus if own else None,
                 )
             )
         return branches
@@ -93,17 +111,16 @@ def list_branches(net: "pandapowerNet") -> list[Branch]:
     ]
 
 
-def _ends(
-    table: str, element: int, row: dict, side: str | None, bus: dict[int, Label]
-) -> tuple[Label, Label]:
-    try:
-        if table in _ENDS:
-            start, end = _ENDS[table]
-            return bus[row[start]], bus[row[end]]
-        outer, inner = bus[row[f"{side}_bus" if side else "bus"]], inner_bus(table, element)
-    except KeyError as error:
-        raise InputError(f"{table} {element} ends at bus {error}, which the net lacks.") from None
-    return (inner, outer) if side in ("mv", "lv") else (outer, inner)
+def _buses(
+    table: str, element: int, row: dict, side: str | None, known: dict[int, Label]
+) -> tuple[int | None, int | None]:
+    buses = [row[column] for column in _ENDS.get(table, [f"{side}_bus" if side else "bus"])]
+    for bus in buses:
+        if bus not in known:
+            raise InputError(f"{table} {element} ends at bus {bus}, which the net lacks.")
+    if table in _ENDS:
+        return buses[0], buses[1]
+    return (None, buses[0]) if side in ("mv", "lv") else (buses[0], None)
 
 
 def _own_names(frame: "DataFrame") -> dict[int, Label]:

@@ -2,6 +2,7 @@
 
 import copy
 import dataclasses
+from types import ModuleType
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
@@ -14,17 +15,18 @@ from ..._formats.case import Case, warn_of_notes
 from ..._formats.matpower import columns
 from ..._formats.matpower.tables import Tables
 from ..._graph.forests import label_components
-from ..checks import check_choice, check_origin, check_type, checked_plan, refuse_any
+from ..checks import check_choice, check_origin, check_type, checked_plan, refuse_any, those
 from ..grids import as_tables, dc_model, rows
 from .injections import balanced, bus_positions, net_injections
 
 if TYPE_CHECKING:
-    from pandas import DataFrame
+    from pandas import DataFrame, Series
     from pypsa import Network
 
 Dispatch = Literal["set", "optimised"] | None
 
 _BRANCHES = ("Line", "Transformer")
+_LEAST_VERSION = 1
 
 
 def from_pypsa(n: "Network", *, dispatch: Dispatch = None) -> Case:
@@ -48,9 +50,13 @@ def apply_to_pypsa(n: "Network", case: Case, closed: Bool[ArrayLike, " edges"]) 
     branches = _branches(n)
     check_origin(case, {each.Index: (each.bus0, each.bus1) for each in branches.itertuples()})
     branches.loc[list(case.edge_labels), "active"] = checked_plan(case, closed)
+    # A plan that closes an unbuilt branch builds one circuit of it.
+    branches.loc[branches.unbuilt & branches.active, "num_parallel"] = 1.0
     for kind in _BRANCHES:
         component = n.components[kind]
-        component.static["active"] = branches.active[branches.kind == kind].to_numpy(bool)
+        own = branches[branches.kind == kind]
+        component.static["active"] = own.active.to_numpy(bool)
+        component.static["num_parallel"] = own.num_parallel.to_numpy(float)
         for flow in ("p0", "p1", "q0", "q1"):
             component.dynamic[flow] = component.dynamic[flow].iloc[:, :0]
     return n
@@ -63,8 +69,17 @@ def pypsa_case(n: "Network", dispatch: Dispatch = None) -> Case:
         raise InputError("The network has no optimised dispatch. Call `optimize` first.")
     optimised = n.is_solved and dispatch != "set"
     notes = ["Took the optimised dispatch, not `p_set`."] if optimised and not dispatch else []
+    today = _branches(n)
+    for kind in _BRANCHES:  # an unbuilt branch is a candidate of one circuit
+        static = n.components[kind].static
+        static.loc[_is_unbuilt(static), "num_parallel"] = 1.0
     n.calculate_dependent_values()
-    branches = _branches(n)
+    branches = _branches(n).assign(active=today.active)
+    if today.unbuilt.any():
+        notes.append(
+            f"With `num_parallel` 0, {those(today.unbuilt.to_numpy(), 'branch', today.index)} "
+            "counts as open. A plan that closes such a branch builds one circuit of it."
+        )
     branches["rating"], rating_notes = _ratings(n, branches, optimised)
     case = dc_model(_unloaded_tables(n, branches))
 
@@ -73,6 +88,7 @@ def pypsa_case(n: "Network", dispatch: Dispatch = None) -> Case:
     power, balance_notes = balanced(n, net_injections(n, optimised), component)
     demands = sum_by(node, power, case.network.num_nodes)
     notes += [*case.notes, *rating_notes, *balance_notes, *_structure_notes(n, case)]
+    notes += _carrier_notes(n, branches)
     return dataclasses.replace(
         case,
         demands=demands if len(demands) > 1 else demands[0],
@@ -81,8 +97,19 @@ def pypsa_case(n: "Network", dispatch: Dispatch = None) -> Case:
     )
 
 
+def require_pypsa() -> ModuleType:
+    pypsa = require("pypsa", "pypsa")
+    if int(pypsa.__version__.partition(".")[0]) < _LEAST_VERSION:
+        raise ImportError(
+            f"this needs PyPSA {_LEAST_VERSION}.0 or later, but {pypsa.__version__} is installed; "
+            "run: pip install --upgrade pypsa",
+            name="pypsa",
+        )
+    return pypsa
+
+
 def _working_copy(n: "Network") -> "Network":
-    check_type(n, require("pypsa", "pypsa").Network, "a PyPSA network")
+    check_type(n, require_pypsa().Network, "a PyPSA network")
     if n.has_scenarios or n.has_periods:
         raise InputError(
             "The network has stochastic scenarios or investment periods, so it is several grids. "
@@ -100,7 +127,13 @@ def _branches(n: "Network") -> "DataFrame":
     branches = require("pandas", "pypsa").concat([frame for frame in frames if len(frame)])
     if not branches.index.is_unique:
         branches.index = branches.kind + " " + branches.index
-    return branches
+    unbuilt = _is_unbuilt(branches)
+    return branches.assign(unbuilt=unbuilt, active=branches.active & ~unbuilt)
+
+
+def _is_unbuilt(branches: "DataFrame") -> "Series":
+    """PyPSA reads `num_parallel` only with a standard type, and 0 makes the impedance infinite."""
+    return (branches.num_parallel == 0) & (branches.type != "")
 
 
 def _ratings(n: "Network", branches: "DataFrame", optimised: bool) -> tuple[np.ndarray, list[str]]:
@@ -139,6 +172,16 @@ def _unloaded_tables(n: "Network", branches: "DataFrame") -> Tables:
         gen=rows([1], {columns.GEN_STATUS: 1}),
         branch=rows(branches.index, branch),
     )
+
+
+def _carrier_notes(n: "Network", branches: "DataFrame") -> list[str]:
+    carriers = n.buses.carrier[branches.bus0]
+    if not (other := ~carriers.isin(["AC", "DC"]).to_numpy()).any():
+        return []
+    return [
+        f"The buses of {those(other, 'branch', branches.index)} have a carrier that is neither "
+        "'AC' nor 'DC'. The weights are 1/x there, as in `lpf`, but `optimize` uses 1/r."
+    ]
 
 
 def _structure_notes(n: "Network", case: Case) -> list[str]:

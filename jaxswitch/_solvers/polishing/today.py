@@ -1,0 +1,25 @@
+"""Today's switches as a finalist, and the switches that a feeder's plan finally sets."""
+
+from typing import Any
+
+import jax.numpy as jnp
+from jaxtyping import Array, Bool
+
+from ..._core.stages import stage
+from ..._problem.feasibility import repair
+from ..._problem.judging import as_operated
+from ..._problem.problem import Choice, Problem
+
+
+@stage(light=True)
+def today_if(problem: Problem, wanted: Bool[Any, ""], otherwise: Choice) -> Choice:
+    """Today's switches, with the fewest changes that make a plan of them."""
+    today = problem.switchable_part(problem.feeder.today)  # type: ignore[union-attr, arg-type]
+    nearest = repair(problem, jnp.zeros(len(today), problem.dtype), today)
+    return jnp.where(wanted, nearest, otherwise)
+
+
+@stage(light=True)
+def final_switches(problem: Problem, closed: Bool[Array, " edges"]) -> Bool[Array, " edges"]:
+    """A failed scenario's plan closes nothing, and stays so."""
+    return closed.any() & as_operated(problem, closed)
