@@ -1,4 +1,4 @@
-"""What today's switches say of a feeder: which branches run in parallel, and which buses are dead."""
+"""What today's switches say of a feeder: what runs in parallel, and which buses are dead."""
 
 from collections import defaultdict
 from itertools import combinations

@@ -52,7 +52,8 @@ def reconfigure_feeder(
             independent scenarios.
         key: one for all scenarios, or one for each.
         constraints: judged on the AC state, so that `LineLimits` limits `ac.flows`.
-        effort: draws 16 finalists for each unit, beside today's state. 0 draws 16, and improves none of them.
+        effort: draws 16 finalists for each unit, beside today's state. 0 draws 16, and improves
+            none of them.
         chunk_size: how many scenarios run at once.
     """
     problem = constant(pose_feeder(feeder, injections, constraints))

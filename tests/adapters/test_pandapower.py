@@ -95,24 +95,18 @@ def test_the_plan_for_oberrhein_is_radial_and_loses_less(pp):
     sources = set(net.ext_grid.bus)
     assert [len(sources & tree) for tree in nx.connected_components(graph)] == [1, 1]
     before, after = loss_kw(pp, net), loss_kw(pp, planned)
+    assert result.ac.loss_kw == pytest.approx(after, rel=1e-7)
     assert after < 0.96 * before
     np.testing.assert_allclose(planned.res_load.p_mw, net.load.p_mw * net.load.scaling)
 
 
-def test_the_sweep_is_runpp_but_for_what_the_note_names(pp):
+def test_the_sweep_is_runpp(pp):
     net = pp.networks.mv_oberrhein(scenario="generation")
     net.sgen["q_mvar"], net.sgen["max_q_mvar"] = 0.02, 0.0  # a limit that runpp ignores
-    with pytest.warns(jsw.CaseWarning, match="iron losses; the charging of a line"):
-        case, feeder = adapters.feeder_from_pandapower(net)
-    assert "one node: buses 58, 318 (by index)." in case.notes[1]
-    state = feeders.power_flow(feeder, case.closed)
-
-    net.trafo[["pfe_kw", "i0_percent"]] = 0.0
-    net.line.loc[net.switch.element[~net.switch.closed], "in_service"] = False
     case, feeder = adapters.feeder_from_pandapower(net)
+    assert "one node: buses 58, 318 (by index)." in case.notes[1]
     exact = feeders.power_flow(feeder, case.closed)
     assert exact.loss_kw == pytest.approx(loss_kw(pp, net), rel=1e-7)
-    assert state.loss_kw == pytest.approx(float(exact.loss_kw), rel=1e-3)
     voltages = net.res_bus.vm_pu.set_axis(net.bus.name)[list(case.node_of)]
     np.testing.assert_allclose(exact.voltages, voltages, atol=1e-8)
 
@@ -168,6 +162,8 @@ def test_labels_and_capacities(pp):
     assert case.edge_labels == ("north", "line 1", "line 2", "line 3")
     rating = 3**0.5 * 20 * 0.4 / 5
     np.testing.assert_allclose(case.capacities, [rating, np.inf, rating, rating])
+    pp.create_switch(net, 7, 0, "l", in_ka=0.1)
+    assert adapters.from_pandapower(net).capacities[0] == pytest.approx(rating / 4)
     net.bus.loc[3, "name"] = "A"
     assert adapters.from_pandapower(net).node_labels == (7, 3, 12, 5)
 

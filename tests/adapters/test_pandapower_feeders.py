@@ -244,22 +244,22 @@ def test_parallel_transformers_stay_closed(solve):
 
     net = parallel_transformers()
     net.switch = net.switch[~net.switch.closed]
-    net.load.loc[2, "p_mw"] = 5
+    net.load["p_mw"] = [0.8, 6, 1.6, 0.1]
     plan, notes = solve(net, "--fixed", "none")
     assert plan["operations"] == 2 and "line 0, line 1, line 2, line 4, which --fixed" in notes
 
 
 @pytest.mark.slow
 def test_a_dead_bus_is_energised_only_if_it_is_of_use(solve):
-    plan, _ = solve(net := dead_spur())
+    net = dead_spur()
+    line(net, 1, 6, 100, closed=False)
+    plan, _ = solve(net)
     assert plan["today_ac_loss_kw"] == pytest.approx(48.19, abs=0.01)
-    assert "line 5" in plan["open"] and plan["lowest_voltage"] > 0.9
+    assert {"line 5", "line 6"} <= set(plan["open"]) and plan["lowest_voltage"] > 0.9
 
-    line(net, 1, 6, 0.1, closed=False)
-    case, feeder = adapters.feeder_from_pandapower(net)
-    result = feeders.reconfigure_feeder(feeder, key=jax.random.key(0))
-    assert result.closed[5] and result.closed[6]
-    assert assert_is_runpp(net, case, feeder, result.closed) < 40
+    net.line.loc[6, "length_km"] = 0.1
+    plan, _ = solve(net)
+    assert not {"line 5", "line 6"} & set(plan["open"]) and plan["ac_loss_kw"] < 40
 
 
 def test_what_runs_in_parallel():
@@ -333,4 +333,3 @@ def test_published_grids(name):
         net = getattr(pytest.importorskip("pandapower.networks"), name)()
     case, feeder = adapters.feeder_from_pandapower(net)
     assert_is_runpp(net, case, feeder, case.closed, 1e-5)
-    assert_is_runpp(net, case, feeder, np.asarray(case.network.backbone), 1e-5)

@@ -135,3 +135,47 @@ def test_bad_input_is_named(pypsa, tmp_path):
     (path := tmp_path / "broken.nc").write_text("not NetCDF")
     with pytest.raises(ValueError, match="a PyPSA network"):
         jsw.read(path)
+
+
+def planned_triangle(pypsa):
+    n = pypsa.Network()
+    n.add("Bus", list("abc"), v_nom=380)
+    standard = {"length": 50, "s_nom": 1700, "type": "Al/St 240/40 4-bundle 380.0"}
+    n.add("Line", ["ab", "bc", "ca"], bus0=list("abc"), bus1=list("bca"), **standard)
+    n.add("Generator", "plant", bus="a")
+    n.add("Load", "town", bus="c", p_set=300)
+    return n
+
+
+def test_an_unbuilt_line_is_open(pypsa):
+    n = planned_triangle(pypsa)
+    n.lines.loc["bc", ["num_parallel", "s_nom"]] = 0
+    case = adapters.from_pypsa(n)
+    assert list(case.closed) == [True, False, True] and "`num_parallel` 0" in case.notes[0]
+    for closed, flows in (case.closed, [0, 0, -300]), ([1, 1, 1], [100, 100, -200]):
+        ours = jsw.solve_laplacian(case.network, closed, case.demands).flows
+        (planned := adapters.apply_to_pypsa(n, case, closed)).lpf()
+        theirs = planned.lines_t.p0.reindex(columns=n.lines.index).fillna(0).iloc[0]
+        np.testing.assert_allclose([ours, theirs], [flows, flows], atol=1e-9)
+
+
+def test_a_folder_of_csv_files_is_read(pypsa, tmp_path):
+    from jaxswitch.io.foreign import read_pypsa
+
+    planned_triangle(pypsa).export_to_csv_folder(tmp_path / "grid.v2")
+    case = read_pypsa(tmp_path / "grid.v2")
+    assert (case.name, case.edge_labels) == ("grid.v2", ("ab", "bc", "ca"))
+    np.testing.assert_allclose(case.demands, [300, 0, -300])
+
+
+def test_another_carrier_is_noted(pypsa):
+    n = planned_triangle(pypsa)
+    n.buses["carrier"] = "electricity"
+    assert any("`optimize` uses 1/r" in note for note in adapters.from_pypsa(n).notes)
+
+
+def test_an_old_version_is_named(pypsa, monkeypatch):
+    n = planned_triangle(pypsa)
+    monkeypatch.setattr(pypsa, "__version__", "0.35.2")
+    with pytest.raises(ImportError, match=r"PyPSA 1\.0 or later, but 0\.35\.2"):
+        adapters.from_pypsa(n)

@@ -34,7 +34,7 @@ def every_plan(feeder):
 
 
 @pytest.mark.slow
-def test_the_command_reports_the_ac_optimum(valley, read, radial, tmp_path):
+def test_the_command_reports_the_ac_optimum(valley, read, radial, newton, tmp_path):
     case, feeder = read(valley())
     plans, states = every_plan(feeder)
     best = states.loss_kw.argmin()
@@ -59,9 +59,10 @@ def test_the_command_reports_the_ac_optimum(valley, read, radial, tmp_path):
     assert "diverged for every plan" in err
     assert any("diverged under today's" in note for note in report["notes"])
 
-    code, report, _ = radial(valley(("0  0 -360", "0  1 -360")), "--json")
-    assert (code, report["scenarios"][0]["today_ac_loss_kw"]) == (0, None)
-    assert any("hold a loop" in note for note in report["notes"])
+    meshed = valley(("0  0 -360", "0  1 -360"), ("1.02 30", "1.02 0"))
+    code, report, _ = radial(meshed, "--json")
+    loss = newton(meshed, np.ones(7))[0]
+    assert (code, report["scenarios"][0]["today_ac_loss_kw"]) == (0, pytest.approx(loss))
 
 
 @pytest.mark.slow

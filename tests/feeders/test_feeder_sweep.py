@@ -28,6 +28,18 @@ def test_switches_that_are_not_radial_give_no_numbers(valley, read, opened):
     assert np.isnan(state.loss_kw) and np.isnan(state.voltages).all()
 
 
+def test_the_loops_of_today_are_solved(valley, read, newton):
+    path = valley(
+        ("0  0 -360", "0  1 -360"),
+        ("1.02 30", "1.02 3"),
+        ("0   0   0   1 1 0 11 1 1.1 0.9\n]", "0   0   0   1 1 -2 11 1 1.1 0.9\n]"),
+    )
+    case, feeder = read(path)
+    for closed in (case.closed, np.arange(7) != 6):
+        assert_agrees(state := power_flow(feeder, closed), newton(path, closed))
+        assert not state.radial
+
+
 def test_too_much_load_is_reported(valley, read):
     case, feeder = read(valley())
     state = power_flow(feeder, case.closed, 30 * feeder.injections)

@@ -22,16 +22,17 @@ def matpower_feeder(tables: Tables) -> tuple[Case, Feeder]:
     case, circuit = loss_case(tables)
     taps = dict(zip(tables.branch.rows.tolist(), tables.branch.values[:, columns.TAP], strict=True))
     transformers = np.array([taps[edge] != 0 for edge in case.edge_labels])
-    return as_feeder(case, circuit, case.fused, transformers)
+    return as_feeder(case, circuit, case.fused, transformers, np.zeros_like(transformers))
 
 
 def as_feeder(
-    case: Case, circuit: Circuit, fixed: Edges, transformers: Edges
+    case: Case, circuit: Circuit, fixed: Edges, transformers: Edges, switches: Edges
 ) -> tuple[Case, Feeder]:
     """Fix these edges, and those that run in parallel today."""
     ends = circuit.node[np.stack([circuit.from_bus, circuit.to_bus])]
     busy = np.bincount(circuit.node, circuit.injections.any(0) | (circuit.source_voltage > 0)) > 0
-    couplers = np.hypot(circuit.resistance, circuit.reactance) <= 2 * _BREAKER_RESISTANCE
+    impedance = np.hypot(circuit.resistance, circuit.reactance)
+    couplers = switches | (impedance <= 2 * _BREAKER_RESISTANCE)
     parallel = parallel_branches(ends, case.closed, couplers, transformers, busy)
     network = case.network.with_fixed(fixed | parallel | case.fused)
 

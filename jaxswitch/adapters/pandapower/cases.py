@@ -77,14 +77,18 @@ def pandapower_feeder(net: "pandapowerNet", switchable: Switchable = None) -> tu
         notes=(*notes, *case.notes, *differences_from_runpp(net, converted, circuit)),
         capacities=ratings.capacity if np.isfinite(ratings.capacity).any() else None,
     )
-    transformers = np.array([each.table in ("trafo", "trafo3w") for each in branches])
-    return as_feeder(case, circuit, fixed, transformers)
+    kinds = np.array([each.table for each in branches])
+    return as_feeder(case, circuit, fixed, np.isin(kinds, ["trafo", "trafo3w"]), kinds == "switch")
 
 
 def pandapower_case(net: "pandapowerNet", switchable: Switchable = None) -> Case:
     check_net(net)
-    converted, _, fixed, notes = _survey(net, switchable, None)
+    converted, branches, fixed, notes = _survey(net, switchable, None)
     case = dc_model(converted.tables)
+    if "in_ka" in net.switch and (net.switch.in_ka > 0).any():
+        limits = rate_branches(net, branches, by_power=False).of_switches
+        own = np.inf if case.capacities is None else case.capacities
+        case = dataclasses.replace(case, capacities=np.minimum(own, limits))
     network = case.network.with_fixed(fixed | case.fused)
     return dataclasses.replace(case, network=network, notes=(*notes, *case.notes))
 

@@ -20,6 +20,7 @@ class Ratings(NamedTuple):
     per_power: AtEnds
     rating: Float[np.ndarray, " branches"]
     capacity: Float[np.ndarray, " branches"]  # what `max_loading_percent` allows
+    of_switches: Float[np.ndarray, " branches"]
 
 
 def rate_branches(net: "pandapowerNet", branches: list[Branch], *, by_power: bool) -> Ratings:
@@ -59,7 +60,9 @@ def rate_branches(net: "pandapowerNet", branches: list[Branch], *, by_power: boo
     rated = np.isfinite(rating)
     per_current = np.where(rated, np.where(rated, rating, 0) / current, 1)
     per_power = np.where(rated, rating, 0) / power
-    return Ratings(per_current, per_power, rating / net.sn_mva, capacity / net.sn_mva)
+    return Ratings(
+        per_current, per_power, *np.stack([rating, capacity, switch.min(0)]) / net.sn_mva
+    )
 
 
 def _positive(value: object, otherwise: float = np.inf) -> float:

@@ -100,7 +100,7 @@ def pypsa_case(n: "Network", dispatch: Dispatch = None) -> Case:
 def require_pypsa() -> ModuleType:
     pypsa = require("pypsa", "pypsa")
     if int(pypsa.__version__.partition(".")[0]) < _LEAST_VERSION:
-        raise ImportError(
+        raise ModuleNotFoundError(
             f"this needs PyPSA {_LEAST_VERSION}.0 or later, but {pypsa.__version__} is installed; "
             "run: pip install --upgrade pypsa",
             name="pypsa",
