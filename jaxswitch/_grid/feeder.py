@@ -34,6 +34,7 @@ class Terminals(NamedTuple):
         closed, opened: the admittance to earth at each bus. An edge that is open at one end only
             still draws a current at the other.
         stray: that of each bus to earth, through equipment that is no edge. It counts as loss.
+        counted: whether an edge's loss counts. That inside an equivalent of another grid doesn't.
         per_current, per_power: an edge's flow is its greatest current or power, times these.
         rating: the flow at which an edge is loaded to 100%.
     """
@@ -41,6 +42,7 @@ class Terminals(NamedTuple):
     closed: Complex[Any, "2 edges"]
     opened: Complex[Any, "2 edges"]
     stray: Complex[Any, " buses"]
+    counted: Bool[Any, " edges"]
     per_current: Float[Any, "2 edges"]
     per_power: Float[Any, "2 edges"]
     rating: Float[Any, " edges"]

@@ -146,10 +146,12 @@ def _sweep(
         received = received.at[loops.edge].add(last.circulating, mode="drop")
     entering = jnp.abs(jnp.stack([sent, -received]) + earthing * voltages[ends])
     magnitudes = jnp.abs(voltages)
-    loss = jnp.sum(impedances.real * jnp.abs(received) ** 2)
+    losses = impedances.real * jnp.abs(received) ** 2
+    loss = losses.sum()
     flows = entering * magnitudes[ends]
     if (terminals := feeder.terminals) is not None:
-        loss += jnp.sum(earthing.real * magnitudes[ends] ** 2) + jnp.sum(stray.real * magnitudes**2)
+        losses += jnp.sum(earthing.real * magnitudes[ends] ** 2, 0)
+        loss = jnp.sum(terminals.counted * losses) + jnp.sum(stray.real * magnitudes**2)
         by_current = terminals.per_current * entering / scale[ends]
         flows = jnp.maximum(by_current, terminals.per_power * flows)
 

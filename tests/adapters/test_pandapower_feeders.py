@@ -129,7 +129,7 @@ def everything(**options):
     net.bus.loc[off, "in_service"] = False
     pp.create_switch(net, tertiary, trafo3w(net, mv, tertiary, 25), "t3", closed=False)
     pp.create_impedance(net, 5, ward, 0.01, 0.02, 10, gf_pu=1e-3, bt_pu=2e-3)
-    pp.create_ward(net, ward, 0.2, 0.1, 0.1, 0.05)
+    pp.create_xward(net, ward, 0.2, 0.1, 0.1, 0.05, 3, 20, 1.0)
     pp.create_load(net, mv, 9, 2, const_z_p_percent=30, const_i_q_percent=50)
     pp.create_gen(net, 4, 1, vm_pu=1.025, min_q_mvar=-0.3, max_q_mvar=0.3)
     pp.create_dcline(net, 2, mv, 0.5, 2, 0.01, 1.025, 1.0)
@@ -302,6 +302,13 @@ def test_errors_name_the_table_and_the_column(table, column, value):
     net[table].loc[0, column] = value
     with pytest.raises(jsw.InputError, match=f"`{column}` .* see {table} 0"):
         adapters.feeder_from_pandapower(net)
+
+
+def test_a_missing_column_is_named():
+    net = ring()
+    del net.line["max_i_ka"]
+    with pytest.raises(jsw.InputError, match="table line lacks column max_i_ka"):
+        adapters.from_pandapower(net)
 
 
 def test_an_option_outside_the_model_is_refused():

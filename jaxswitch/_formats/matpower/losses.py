@@ -46,7 +46,9 @@ def as_feeder(
             "plan keeps closed."
         )
     if (stuck := on_loops(ends, (fixed | parallel) & ~case.fused) & ~parallel).any():
-        notes.append(f"No switch can open the loop through {those(stuck)}, so every plan keeps it.")
+        notes.append(
+            f"No switch can open the loop through {those(stuck)}. It stays while they are fixed."
+        )
     case = dataclasses.replace(case, network=network, notes=(*case.notes, *notes))
     return case, build_feeder(network, circuit, case.closed, parallel)
 

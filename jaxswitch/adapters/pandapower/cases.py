@@ -14,9 +14,10 @@ from ..checks import check_choice, those
 from ..grids import dc_model, with_bus_labels
 from .circuit import complete_circuit, differences_from_runpp
 from .conversion import Converted, convert
-from .elements import Branch, check_net, list_branches
+from .elements import Branch, list_branches
 from .options import Options, user_options
 from .ratings import rate_branches
+from .validation import check_net
 
 if TYPE_CHECKING:
     from pandapower import pandapowerNet

@@ -42,10 +42,11 @@ def complete_circuit(
     is_star = np.isin(np.arange(len(bus)), stars)
     stray += is_star * (1j * circuit.shunts[1] - circuit.shunts[0])
 
+    counted = np.array([each.table != "xward" for each in converted.branches])
     return circuit._replace(
         resistance=converted.branch_values[kept, columns.BR_R],
         shunts=circuit.shunts * ~is_star,
-        terminals=Terminals(closed[:, kept], opened[:, kept], stray, *ratings[:3]),
+        terminals=Terminals(closed[:, kept], opened[:, kept], stray, counted[kept], *ratings[:3]),
         load_shares=_load_shares(converted, circuit.injections),
         regulators=_regulators(converted, limited=bool(options.get("enforce_q_lims"))),
     )

@@ -4,9 +4,7 @@ from collections import Counter, defaultdict
 from typing import TYPE_CHECKING, NamedTuple
 
 from ..._core.errors import InputError
-from ..._core.extras import require
 from ..._formats.case import Label
-from ..checks import check_type
 
 if TYPE_CHECKING:
     from pandapower import pandapowerNet
@@ -47,10 +45,6 @@ class Branch(NamedTuple):
         if not self.closed:
             return self.live_ends
         return tuple(bool(self.switches) and bus != self.first_switch_at for bus in self.buses)
-
-
-def check_net(net: object) -> None:
-    check_type(net, require("pandapower", "pandapower").pandapowerNet, "a pandapower net")
 
 
 def bus_labels(net: "pandapowerNet") -> dict[int, Label]:

@@ -42,6 +42,13 @@ def run_converter(net: "pandapowerNet", options: Options) -> dict[str, Any]:
         settings = defaults | options | {"numba": False}
         require("pandapower.auxiliary", "pandapower")._init_runpp_options(net, **settings)
         return require("pandapower.pd2ppc", "pandapower")._pd2ppc(net)[1]
-    except (UserWarning, ArithmeticError, LookupError, TypeError, ValueError) as error:
+    except (
+        UserWarning,
+        ArithmeticError,
+        AttributeError,
+        LookupError,
+        TypeError,
+        ValueError,
+    ) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
         raise InputError(f"pandapower cannot convert the net: {cause}") from error

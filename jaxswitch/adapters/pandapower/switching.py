@@ -8,7 +8,8 @@ from jaxtyping import ArrayLike, Bool
 from ..._core.extras import require
 from ..._formats.case import Case
 from ..checks import check_origin, checked_plan
-from .elements import check_net, list_branches
+from .elements import list_branches
+from .validation import check_net
 
 if TYPE_CHECKING:
     from pandapower import pandapowerNet

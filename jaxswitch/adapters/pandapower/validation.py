@@ -1,19 +1,27 @@
 """Refuse what has no power flow, by the net's own tables and columns."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..._core.errors import InputError
+from ..._core.extras import require
 from ..._core.wording import named
-from ..checks import refuse_any
+from ..checks import check_type, refuse_any
 from .options import Options
 
 if TYPE_CHECKING:
     from pandapower import pandapowerNet
 
 _UNMODELLED = ("svc", "ssc", "tcsc", "vsc", "vsc_stacked", "vsc_bipolar")
+_REQUIRED = {
+    "bus": "name vn_kv in_service",
+    "line": "name from_bus to_bus max_i_ka df parallel in_service",
+    "trafo": "name hv_bus lv_bus sn_mva vn_hv_kv vn_lv_kv vk_percent vkr_percent i0_percent "
+    "shift_degree df parallel in_service",
+    "switch": "name bus element et closed z_ohm",
+}
 _FINITE = {
     "line": "length_km r_ohm_per_km x_ohm_per_km",
     "trafo": "vk_percent vkr_percent shift_degree",
@@ -35,6 +43,7 @@ _FINITE_FOR_AC = {
     "trafo": "pfe_kw i0_percent",
     "trafo3w": "pfe_kw i0_percent",
     "load": "const_z_p_percent const_i_p_percent const_z_q_percent const_i_q_percent",
+    "impedance": "gf_pu bf_pu gt_pu bt_pu",
     "shunt": "q_mvar",
     "ward": "qs_mvar qz_mvar",
     "xward": "qs_mvar qz_mvar",
@@ -46,9 +55,21 @@ _POSITIVE = {
     "trafo3w": "sn_hv_mva sn_mv_mva sn_lv_mva vn_hv_kv vn_mv_kv vn_lv_kv",
     "impedance": "sn_mva",
 }
-_POSITIVE_FOR_AC = {"ext_grid": "vm_pu", "gen": "vm_pu", "xward": "vm_pu"}
+_POSITIVE_FOR_AC = {
+    "ext_grid": "vm_pu",
+    "gen": "vm_pu",
+    "xward": "vm_pu",
+    "dcline": "vm_from_pu vm_to_pu",
+}
 _NOT_NEGATIVE_FOR_AC = {"line": "length_km r_ohm_per_km"}
 _SUMMED = ("load", "sgen", "storage", "shunt", "ward", "xward")  # a NaN counts even out of service
+
+
+def check_net(net: Any) -> None:
+    check_type(net, require("pandapower", "pandapower").pandapowerNet, "a pandapower net")
+    for table, names in _REQUIRED.items():
+        if missing := [name for name in names.split() if name not in net[table]]:
+            raise InputError(f"The net's table {table} lacks {named('column', missing)}.")
 
 
 def check_elements(net: "pandapowerNet", options: Options | None) -> None:
