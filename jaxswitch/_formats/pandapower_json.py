@@ -6,6 +6,8 @@ controllers, are dropped.
 """
 
 import contextlib
+import copy
+import functools
 import json
 from typing import Any
 
@@ -51,12 +53,16 @@ def _plain(item: dict[str, Any]) -> Any:
 
 def _curve(kind: str, fields: dict[str, Any]) -> Any:
     """Before version 3, one of these gave a transformer's impedance at each tap."""
-    curve = object.__new__(
-        getattr(require("pandapower.control.util.characteristic", "pandapower"), kind)
-    )
+    curve = copy.copy(_blank_curve(kind))
     vars(curve).update({name: fields[name] for name in _CURVE_FIELDS if name in fields})
-    curve._interpolator = None  # it is built on first use
     return curve
+
+
+@functools.cache
+def _blank_curve(kind: str) -> Any:
+    curves = require("pandapower.control.util.characteristic", "pandapower")
+    net = require("pandapower", "pandapower").create_empty_network()
+    return getattr(curves, kind)(net, [1, 2, 3], [1, 2, 3])
 
 
 def _table(split: dict[str, Any], dtypes: dict[str, str]) -> Any:

@@ -80,7 +80,7 @@ class _Iterate(NamedTuple):
     circulating: Any  # the current round each loop, if there are any
     reactive: Any  # the power of each generator that holds a voltage, if there are any
     change: Float[Array, ""]
-    count: Array
+    sweeps: Array
 
 
 def _sweep(
@@ -129,11 +129,11 @@ def _sweep(
             reactive, error = control.adjust(at.reactive, voltages)
             errors.append(error)
         change = jnp.stack([jnp.abs(voltages - at.voltages).max(), *errors]).max()
-        return _Iterate(voltages, circulating, reactive, change, at.count + 1)
+        return _Iterate(voltages, circulating, reactive, change, at.sweeps + 1)
 
     solvable = supplied & (num_loops <= max_loops)
     last = jax.lax.while_loop(
-        lambda at: solvable & (at.change > tolerance) & (at.count < _MOST_SWEEPS), step, start
+        lambda at: solvable & (at.change > tolerance) & (at.sweeps < _MOST_SWEEPS), step, start
     )
     converged = solvable & (last.change <= tolerance)
     last = choose(converged, last, start)

@@ -130,7 +130,8 @@ def everything(**options):
     pp.create_switch(net, tertiary, trafo3w(net, mv, tertiary, 25), "t3", closed=False)
     pp.create_impedance(net, 5, ward, 0.01, 0.02, 10, gf_pu=1e-3, bt_pu=2e-3)
     pp.create_xward(net, ward, 0.2, 0.1, 0.1, 0.05, 3, 20, 1.0)
-    pp.create_load(net, mv, 9, 2, const_z_p_percent=30, const_i_q_percent=50)
+    shares = net.load.filter(like="const_").columns  # their names depend on the version
+    net.load.loc[pp.create_load(net, mv, 9, 2), [shares[0], shares[-1]]] = 30, 50
     pp.create_gen(net, 4, 1, vm_pu=1.025, min_q_mvar=-0.3, max_q_mvar=0.3)
     pp.create_dcline(net, 2, mv, 0.5, 2, 0.01, 1.025, 1.0)
     pp.create_shunt(net, 3, -0.3, 0.01)

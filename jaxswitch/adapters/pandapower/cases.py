@@ -63,9 +63,10 @@ def pandapower_feeder(net: "pandapowerNet", switchable: Switchable = None) -> tu
             "bus-bus switches, and to any other branch that has none."
         )
     if (resistance < 0).any():
+        which = those(resistance < 0, "branch", [each.label for each in branches])
         notes.append(
             "The linear loss model takes the magnitude of the negative resistance of "
-            f"{those(resistance < 0, 'branch', tables.branch.rows)}. The AC figures keep its sign."
+            f"{which}. The AC figures keep its sign."
         )
     resistance[:] = np.where(resistance == 0, _SWITCH_RESISTANCE, np.abs(resistance))
 

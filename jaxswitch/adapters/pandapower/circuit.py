@@ -65,7 +65,7 @@ def differences_from_runpp(
         mixed = loaded & (np.bincount(kinds[:, 0].astype(int), minlength=len(bus)) > 1)[group]
         if mixed.any():
             notes.append(
-                f"The loads at {those(mixed, 'bus', bus.rows)} keep their own dependence on "
+                f"The loads at {those(mixed, 'bus', list(bus.rows))} keep their own dependence on "
                 "voltage. runpp gives one bus's to all that closed switches join, so it differs."
             )
     if (net.get("user_pf_options") or {}).get("run_control"):
