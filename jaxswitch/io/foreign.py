@@ -4,7 +4,6 @@ import contextlib
 import dataclasses
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 from .._core.extras import require
@@ -59,17 +58,6 @@ def read_pypsa(path: Path) -> Case:
             network = pypsa.Network(str(path.absolute()))
     case = _converted(path, pypsa_case, network)
     return dataclasses.replace(case, name=path.resolve().name) if is_folder else case
-
-
-def read_epanet(path: Path) -> Case:
-    from ..adapters.epanet.cases import water_case
-
-    wntr = require("wntr", "epanet")
-    with damage_explained(path, "an EPANET model"), TemporaryDirectory() as folder:
-        # wntr reads only UTF-8 without a mark, which is not what EPANET saves on Windows.
-        (copy := Path(folder, "model.inp")).write_text(read_text(path).content, "utf-8")
-        model = wntr.network.read_inpfile(str(copy))
-    return _converted(path, water_case, model)
 
 
 def read_matrix(path: Path) -> Case:
