@@ -25,7 +25,7 @@ def study_warnings(job: Job, summary: Summary) -> list[str]:
 
 def _warnings(job: Job, harm: Harm) -> Iterator[str]:
     def subject(number: int) -> str:
-        return "The plan" if harm.num_plans == 1 else f"{number:,} of {harm.num_plans:,} plans"
+        return "The plan" if harm.num_plans == 1 else f"Of {harm.num_plans:,} plans, {number:,}"
 
     up_to = "" if harm.num_plans == 1 else "up to "
     if harm.num_overloaded:
