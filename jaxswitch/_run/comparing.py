@@ -127,7 +127,10 @@ def _read(job: Job, flows: Float[np.ndarray, "*plans loads edges"], ac: Any) -> 
     if job.feeder is not None:
         flows = np.full_like(flows, np.nan) if ac is None else ac.flows
     loading = flows / (np.asarray(job.ratings, flows.dtype) if job.has_loading else np.nan)
-    readings = Readings(loading.max(-1), loading.argmax(-1), unknown, unknown, no.astype(int), no)
+    use = flows / (np.asarray(job.case.capacities, flows.dtype) if job.has_loading else np.nan)
+    readings = Readings(
+        loading.max(-1), loading.argmax(-1), unknown, unknown, no.astype(int), no, use.max(-1)
+    )
     if ac is None:
         return readings
     voltages = np.where(np.isnan(ac.voltages), np.inf, ac.voltages)  # a dead bus has none

@@ -17,6 +17,7 @@ class Readings(NamedTuple):
     lowest_voltage: Float[np.ndarray, "..."]
     lowest_voltage_bus: Int[np.ndarray, "..."]
     diverged: Bool[np.ndarray, "..."]
+    worst_use: Float[np.ndarray, "..."]  # of a capacity, which may differ from the rating
 
 
 class Plans(NamedTuple):

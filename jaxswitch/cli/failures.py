@@ -79,14 +79,6 @@ def all_notes(job: Job, plans: Plans) -> list[str]:
             f"The AC sweep diverged under today's switches in {_scenarios(job, today.diverged)}, "
             "so today's loss, voltages and loading are unknown there."
         )
-    # Today's state is a finalist wherever it is allowed, so a greater loss has only these causes.
-    worse = (plans.planned.ac_loss_kw > today.ac_loss_kw[:, None] * (1 + 1e-4)).any(axis=1)
-    if worse.any():
-        notes.append(
-            f"The plan loses more than today's switches in {_scenarios(job, worse)}. They are not "
-            "allowed as a plan: they hold a loop, open a fixed edge or miss a constraint. "
-            "--fixed closed keeps the loops that they hold."
-        )
     return notes + _diverged(job, plans)
 
 

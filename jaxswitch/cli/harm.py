@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .._problem.constraints import LineLimits, MaxOperations
 from .._run.harm import Harm
 from .._run.job import Job
 from .._run.plans import Plans
@@ -15,12 +16,30 @@ def solve_warnings(job: Job, plans: Plans) -> list[str]:
     today = plans.today_congestion if job.feeder is None else plans.today.ac_loss_kw
     values = plans.congestion if job.feeder is None else plans.planned.ac_loss_kw
     today, usable = np.broadcast_to(today[:, None], values.shape), plans.usable
-    harm = Harm.of(plans.planned.worst_loading[usable], values[usable], today[usable])
+    harm = Harm.of(plans.planned.worst_use[usable], values[usable], today[usable])
     return list(_warnings(job, harm))
 
 
 def study_warnings(job: Job, summary: Summary) -> list[str]:
-    return list(_warnings(job, Harm.total([each.harm for each in summary.budgets])))
+    harm = Harm.total([each.harm for each in summary.budgets])
+    if not job.has_loading or np.allclose(job.ratings, job.case.capacities):  # type: ignore[arg-type]
+        return list(_warnings(job, harm))
+    # A study stores the loading against the ratings, which says less about the limits.
+    warnings = list(_warnings(job, harm._replace(num_overloaded=0)))
+    spreads = (each.spread.get("worst_loading") for each in summary.budgets)
+    highest = max((spread.highest for spread in spreads if spread), default=0)
+    with np.errstate(invalid="ignore"):
+        least = np.nanmin(np.divide(job.case.capacities, job.ratings))  # type: ignore[arg-type]
+    if highest > least and not _has_limits(job):
+        warnings.append(
+            f"Plans load an edge up to {highest:.1%}, and may pass its max_loading_percent. "
+            "--line-limits prevents this."
+        )
+    return warnings
+
+
+def _has_limits(job: Job) -> bool:
+    return any(isinstance(constraint, LineLimits) for constraint in job.constraints)
 
 
 def _warnings(job: Job, harm: Harm) -> Iterator[str]:
@@ -32,7 +51,8 @@ def _warnings(job: Job, harm: Harm) -> Iterator[str]:
         option = "--line-limits, with --method best," if job.as_in_paper else "--line-limits"
         yield (
             f"{subject(harm.num_overloaded)} would overload an edge, at {up_to}"
-            f"{100 * harm.worst_loading:.4g}% of its capacity. {option} prevents this."
+            f"{100 * harm.worst_loading:.4g}% of its capacity. {option} prevents this, "
+            "or fails if it finds no plan that holds."
         )
     if harm.num_worse:
         figure = figure_name(job) if job.feeder is None else "AC loss"
@@ -46,8 +66,10 @@ def _remedy(job: Job) -> str:
     today = job.case.closed
     if (np.asarray(job.network.fixed) & ~today).any():
         return "Some fixed edges are open today: --fixed none lets a plan leave them so."
-    if job.feeder is not None:
-        return "Keep today's switches if they can be operated: --max-operations 0 checks them."
+    if job.feeder is not None and today.sum() > job.budgets[0]:
+        return "They hold a loop, which a radial plan opens: --fixed closed keeps it."
     if today.sum() > job.budgets[0]:
         return f"They close more edges than the budget does: --budget {today.sum()} allows them."
-    return "--max-operations makes the search start from them, and 0 keeps them."
+    if any(not isinstance(constraint, MaxOperations) for constraint in job.constraints):
+        return "That can be the price of meeting --line-limits or --min-connectivity."
+    return "--max-operations 0 keeps them, if they connect the network."

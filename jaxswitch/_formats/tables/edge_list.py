@@ -21,7 +21,10 @@ from .summaries import SUMMARY
 
 _NAME, _FIXED, _CLOSED, _CAPACITY = ("name",), ("fixed",), ("closed",), ("capacity",)
 _GAMMA = ("gamma",)
-_PER_LENGTH = re.compile(r"(/|per[_ ])\s*\d*\s*(k?m|mi|miles?|k?ft|met(er|re))$", re.I)
+_PER_LENGTH = re.compile(
+    r"(?<![^\W\d_])(km|mi|miles?|k?ft|feet|foot|(kilo)?met(er|re)s?)\b|(/|per[_ ]|pro )\s*\d*\s*m$",
+    re.I,
+)
 
 _PerEdge = Float[np.ndarray, " edges"]
 
@@ -62,8 +65,10 @@ def read_edge_list(edges: Source, demands: "Source | None", *, name: str) -> Cas
     sources, targets = read_ends(sheet, nodes)
     ends = tuple(zip(sources, targets, strict=True))
     node_of = {label: node for node, label in enumerate(_node_order(ends))}
-    names, fixed, closed = sheet.find(_NAME), sheet.find(_FIXED), sheet.find(_CLOSED)
+    names, fixed, closed = (_plain_column(sheet, name) for name in (_NAME, _FIXED, _CLOSED))
     weight, capacity, gamma = _weight_column(sheet), sheet.find(_CAPACITY), sheet.find(_GAMMA)
+    if capacity is not None and "%" in sheet.header[capacity]:
+        capacity = None  # a share of something else, and no limit on a flow
     numbers = sheet.numbers([column for column in (weight, capacity, gamma) if column is not None])
     _check_totals(sheet, ends, numbers[weight])
     used = [at for at in (*nodes, names, fixed, closed, weight, capacity, gamma) if at is not None]
@@ -103,9 +108,15 @@ def _node_order(ends: tuple[tuple[Label, Label], ...]) -> list[Label]:
     return sorted(labels) if all(isinstance(label, int) for label in labels) else labels
 
 
+def _plain_column(sheet: Sheet, names: tuple[str, ...]) -> int | None:
+    """Names and flags have no units, so `closed (year)` is some other column."""
+    with_units = all(split_unit(sheet.header[column])[1] for column in sheet.find_all(names))
+    return None if with_units else sheet.find(names)
+
+
 def _weight_column(sheet: Sheet) -> int:
     """Of a resistance and a reactance, the latter decides the flows of a DC power flow."""
-    found = sheet.find_all(WEIGHT)
+    found = [column for column, name in enumerate(sheet.meanings) if name in WEIGHT]
     meanings = [sheet.meanings[column] for column in found]
     if sorted(meanings) == ["reactance", "resistance"]:
         column = found[meanings.index("reactance")]

@@ -81,7 +81,10 @@ def _padded_fractions(
                 for name, value in values.items()
                 if not _is_whole(value) and short.get(value, name) != name
             }
-            if same:
+            # No edge joins a node to itself, so two such ends are two names.
+            if same and not any(
+                a != b and same.get(a, a) == same.get(b, b) for a, b in zip(*ends, strict=True)
+            ):
                 pairs = [f"{quote(str(a))} / {quote(str(b))}" for a, b in same.items()]
                 sheet.notes.append(f"These are one number, and so one node: {listing(pairs)}.")
                 return same

@@ -9,14 +9,14 @@ from typing import NamedTuple
 from ..._core.wording import count, listing, named
 from ..limits import check_cells
 from .cells import ERROR, NUMBER, Cell, as_text
-from .headers import KEYS, meaning
+from .headers import KEYS, WEIGHT, meaning
 from .sheet import Origin, Sheet
 
 LONGEST_TITLE = 20  # rows in which to look for the header
 COMMENT = re.compile(r"[#%]|//")
 
 _SHORTEST_EDGE = 3  # cells
-_NUMBERED = re.compile(r"#\d+")
+_NUMBERED = re.compile(r"#\d.*")
 _UNNAMED = re.compile(r"Unnamed: \d+")  # what pandas makes of an empty name
 
 Row = tuple[int, list[Cell]]  # its line and its cells, of which some are filled
@@ -129,7 +129,9 @@ def _assumed_header(top: Sequence[Row]) -> list[Cell]:
         return ["source", "target"] if is_edge else []
     # pandas numbers the columns that have no names.
     is_numbering = first == ["0", "1", "2"] and not all(cells[-1].isdigit() for cells in others)
-    return ["source", "target", "weight"] if NUMBER.fullmatch(first[2]) and not is_numbering else []
+    titles = [cells[2] for cells in rows if _is_comment(cells) and len(cells) == 3]
+    third = next((title for title in titles if meaning(title) in WEIGHT), "weight")
+    return ["source", "target", third] if NUMBER.fullmatch(first[2]) and not is_numbering else []
 
 
 def _check_title(origin: Origin, title: Sequence[Row], header_line: int, width: int) -> None:
@@ -162,7 +164,11 @@ def _comments(
     )
     # `#3` is the number 3 commented out among numbers, and a name among names.
     if not any(map(str.isdigit, initials)):
-        marked = [row for row in marked if not _NUMBERED.fullmatch(as_text(row[1][0]))]
+        marked = [
+            row
+            for row in marked
+            if _width(row[1]) < 2 or not _NUMBERED.fullmatch(as_text(row[1][0]))
+        ]
     return {
         line
         for line, cells in marked

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from ..._core.wording import quote, refusal
 from .cells import NUMBER, Cell, as_cell, tidy
+from .headers import WEIGHT, meaning
 from .layout import COMMENT, Row, has_key
 
 # A quoted name, or a word with any unit in brackets after it.
@@ -52,7 +53,10 @@ def spaced_rows(path: Path, content: str, key: Sequence[str]) -> Iterator[Row]:
             yield from _attribute_rows(path, [(number, line), *lines])
         elif line:
             cells = _split(line)
-            is_header = above and len(above[1]) == len(cells) and has_key(above[1], key)
+            is_named = above and (
+                has_key(above[1], key) or meaning(str(above[1][-1])) in WEIGHT[1:]
+            )
+            is_header = above and len(above[1]) == len(cells) and is_named
             if not started and above and is_header and not has_key(cells, key):
                 yield above
             started = True

@@ -40,6 +40,13 @@ def check_summaries(origin: Origin, kind: str, labels: Sequence[Label], values: 
     doubtful: list[int] = []
     with np.errstate(all="ignore"):
         for row, what in _summaries(values, suspects, by_word):
+            # A base case is often the mean of a sweep, as in "low, average, high".
+            is_middle = (
+                len(values) == 3 and row == 1 and _equal(values[1], values.mean(0), _ROUNDING)
+            )
+            if is_middle or (what != "sum" and not by_word[row]):
+                doubtful.append(row)
+                continue
             cause = f"{kind} {quote(names[row])} is the {what} of the others"
             raise origin.refusal(f"{cause}; delete it, or give it a name like theirs")
         if among_numbers:
