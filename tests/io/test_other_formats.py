@@ -1,5 +1,6 @@
 """Matrix Market files, and those of pandapower, PyPSA and EPANET, each written by its library."""
 
+import dataclasses
 import json
 import sys
 from pathlib import Path
@@ -150,6 +151,9 @@ def test_epanet_files(save, encoding):
     original = Path(wntr.__file__).parent / "library" / "networks" / "Net1.inp"
     text = original.read_text().replace("[TITLE]", "[TITLE]\nRéseau").replace("\n", "\r\n")
     expected = from_wntr(wntr.network.read_inpfile(str(original)))
+    if encoding == "cp1252":
+        guess = "town.inp is not UTF-8, so its encoding was guessed to be Windows-1252."
+        expected = dataclasses.replace(expected, notes=(guess, *expected.notes))
     assert_same_case(read(save("town.inp", text.encode(encoding))), expected)
 
 
